@@ -1,0 +1,1 @@
+"""Float64 hot loops, compiled with numba. Nothing here imports sympy."""

@@ -1,0 +1,105 @@
+"""The sums behind adaptive quadrature over a normal factor, for values of any magnitude."""
+
+import math
+
+import numpy as np
+
+from modsym.arrays import Flags, Floats, Ints
+from modsym.kernels.jit import compiled, vectorised
+
+# What is kept for each panel and component. All but the last are multiples of exp(SCALE).
+VALUE, ERROR, INHERITED, MAGNITUDE, SCALE = range(5)
+
+
+@vectorised
+def sum_panels(
+    value: Floats, scale: Floats, error: Floats, nodes: Floats, half: Floats, rules: Floats
+) -> Floats:
+    """Apply a rule and its two null rules to ``value * exp(scale) * φ(node)`` on each panel.
+
+    `scale` and `error` may have no rows, which stands for zeros.
+    """
+    points, width = rules.shape[1], value.shape[1]
+    sums = np.zeros((half.size, 5, width))
+    odd, factor = np.empty(width), np.empty(width)
+    for panel in range(half.size):
+        total, even = sums[panel, VALUE], sums[panel, ERROR]
+        inherited, magnitude, top = sums[panel, INHERITED], sums[panel, MAGNITUDE], sums[panel, 4]
+        first = panel * points
+        top[:] = -np.inf
+        nearest = np.inf
+        for i in range(first, first + points):
+            drop = 0.5 * nodes[i] ** 2
+            nearest = min(nearest, drop)
+            if scale.shape[0]:
+                for c in range(width):
+                    if value[i, c] != 0.0 or (error.shape[0] and error[i, c] != 0.0):
+                        top[c] = max(top[c], scale[i, c] - drop)
+        if not scale.shape[0]:
+            top[:] = -nearest
+        odd[:] = 0.0
+        for j in range(points):
+            i = first + j
+            drop = 0.5 * nodes[i] ** 2
+            plain = math.exp(nearest - drop)
+            factor[:] = plain
+            if scale.shape[0]:
+                for c in range(width):
+                    if scale[i, c] != 0.0 or top[c] != -nearest:
+                        gap = scale[i, c] - drop - top[c]
+                        factor[c] = math.exp(min(gap, 0.0)) if gap > -700.0 else 0.0
+            weight, null_even, null_odd = rules[0, j], rules[1, j], rules[2, j]
+            for c in range(width):
+                term = value[i, c] * factor[c]
+                total[c] += weight * term
+                magnitude[c] += weight * abs(term)
+                even[c] += null_even * term
+                odd[c] += null_odd * term
+            if error.shape[0]:
+                for c in range(width):
+                    inherited[c] += weight * error[i, c] * factor[c]
+        length = half[panel] / math.sqrt(2.0 * math.pi)
+        for c in range(width):
+            total[c] *= length
+            magnitude[c] *= length
+            inherited[c] *= length
+            even[c] = length * max(abs(even[c]), abs(odd[c]))
+    return sums
+
+
+@compiled
+def review_panels(
+    sums: Floats, rtol: float, floor: Floats, noisy: bool, splittable: Flags
+) -> tuple[Floats, Floats, Ints]:
+    """Total the panels and say into how many pieces each should be cut.
+
+    Also returns the logarithm of the absolute error allowed in each component.
+    """
+    panels, _, width = sums.shape
+    total, allowed = np.zeros((5, width)), np.empty(width)
+    pieces, share = np.ones(panels, np.int64), np.empty(panels)
+    for c in range(width):
+        top = -np.inf
+        for p in range(panels):
+            if sums[p, MAGNITUDE, c] + sums[p, INHERITED, c] > 0.0:
+                top = max(top, sums[p, SCALE, c])
+        if top == -np.inf:
+            allowed[c] = np.log(rtol * floor[c])
+            continue
+        total[SCALE, c] = top
+        for p in range(panels):
+            share[p] = math.exp(min(sums[p, SCALE, c] - top, 0.0))
+            for row in range(SCALE):
+                total[row, c] += share[p] * sums[p, row, c]
+        # Where signs cancel, or the integrand is noise, no rule can do better than this.
+        size = rtol * max(abs(total[VALUE, c]), 1e-4 * total[MAGNITUDE, c])
+        size = max(size, 4e-15 * total[MAGNITUDE, c], total[INHERITED, c] if noisy else 0.0)
+        allowed[c] = max(np.log(size) + top, np.log(rtol * floor[c]))
+        limit = math.exp(min(allowed[c] - top, 700.0))
+        if total[ERROR, c] > limit:
+            for p in range(panels):
+                if splittable[p] and share[p] * sums[p, ERROR, c] > limit / panels:
+                    rough = sums[p, ERROR, c] > 1e-4 * sums[p, MAGNITUDE, c]
+                    far_off = share[p] * sums[p, ERROR, c] > 1e4 * limit
+                    pieces[p] = max(pieces[p], 4 if rough and far_off else 2)
+    return total, allowed, pieces

@@ -1,0 +1,166 @@
+"""The exact recursion: add one name at a time, with no subtraction anywhere.
+
+The law is held times 2^960, so entries down to 1e-570 keep their precision, and only on the band
+where it is above that. Mass past `cap` is kept as two numbers, its probability and its excess.
+
+A name's loss on default is a list of atoms: name i has those from ``start[law[i]]`` up to
+``start[law[i] + 1]`` in `offset` (steps) and `weight` (probabilities).
+"""
+
+import numpy as np
+
+from modsym.arrays import Floats, Ints
+from modsym.kernels.jit import vectorised
+from modsym.kernels.kinds import CDF, PMF, SF
+
+LIFT = 2.0**960
+_TINY = 1e-285
+_PAD = 4
+
+
+@vectorised
+def _add_four(source: Floats, target: Floats, c0: float, c1: float, c2: float, c3: float,
+              c4: float) -> None:  # fmt: skip
+    for k in range(target.size):
+        target[k] = (
+            c0 * source[k + 4] + c1 * source[k + 3] + c2 * source[k + 2] + c3 * source[k + 1]
+        ) + c4 * source[k]
+
+
+@vectorised
+def _count_defaults(pd: Floats, survival: Floats, cap: int, law: Floats,
+                    spare: Floats) -> tuple[Floats, int, int, float, float]:  # fmt: skip
+    """Names that each lose one step, four at a time."""
+    low = high = 0
+    beyond = excess = 0.0
+    law[_PAD] = LIFT
+    for first in range(0, pd.size, 4):
+        c0, c1, c2, c3, c4, mean = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        for i in range(first, min(first + 4, pd.size)):
+            p, q = pd[i], survival[i]
+            c0, c1, c2, c3, c4 = q * c0, q * c1 + p * c0, q * c2 + p * c1, q * c3 + p * c2, p * c3
+            mean += p
+        excess += beyond * mean
+        if low > high:
+            continue
+        for k in range(4):
+            law[low + k] = law[_PAD + high + 1 + k] = 0.0
+        high += 4
+        _add_four(law[low:], spare[_PAD + low : _PAD + high + 1], c0, c1, c2, c3, c4)
+        law, spare = spare, law
+        while high > cap:
+            beyond += law[_PAD + high]
+            excess += law[_PAD + high] * (high - cap)
+            high -= 1
+        while high >= low and law[_PAD + high] < _TINY:
+            high -= 1
+        while low <= high and law[_PAD + low] < _TINY:
+            low += 1
+    return law[_PAD:], low, high, beyond, excess
+
+
+@vectorised
+def _add_shifted(source: Floats, target: Floats, weight: float) -> None:
+    for k in range(source.size):
+        target[k] += weight * source[k]
+
+
+@vectorised
+def _mass_and_excess(source: Floats, first_excess: float) -> tuple[float, float]:
+    mass = excess = 0.0
+    for k in range(source.size):
+        mass += source[k]
+        excess += source[k] * (first_excess + k)
+    return mass, excess
+
+
+@vectorised
+def add_losses(pd: Floats, survival: Floats, which: Ints, start: Ints, offset: Ints,
+               weight: Floats, cap: int, law: Floats,
+               spare: Floats) -> tuple[Floats, int, int, float, float]:  # fmt: skip
+    """The lifted law, its band, and the mass and excess past `cap`, for any losses."""
+    low = high = 0
+    beyond = excess = 0.0
+    law[0] = LIFT
+    for i in range(pd.size):
+        if pd[i] == 0.0:
+            continue
+        first, last = start[which[i]], start[which[i] + 1]
+        reach = min(cap, high + offset[last - 1])
+        source, target, q = law[low : high + 1], spare[low : high + 1], survival[i]
+        for k in range(source.size):
+            target[k] = q * source[k]
+        spare[high + 1 : reach + 1] = 0.0
+        before = beyond
+        for atom in range(first, last):
+            shift, chance = offset[atom], pd[i] * weight[atom]
+            excess += before * chance * shift
+            fits = max(low, min(high, cap - shift) + 1)
+            if fits > low:
+                _add_shifted(law[low:fits], spare[low + shift : fits + shift], chance)
+            if fits <= high:
+                mass, over = _mass_and_excess(law[fits : high + 1], float(fits + shift - cap))
+                beyond += chance * mass
+                excess += chance * over
+        law, spare, high = spare, law, reach
+        while high > low and law[high] < _TINY:
+            high -= 1
+        while low < high and law[low] < _TINY:
+            low += 1
+    return law, low, high, beyond, excess
+
+
+@vectorised
+def _read_off(law: Floats, low: int, high: int, beyond: float, excess: float, cap: int,
+              steps: Ints, kinds: Ints, out: Floats) -> None:  # fmt: skip
+    for row in range(kinds.size):
+        kind = kinds[row]
+        if kind == PMF:
+            for j in range(steps.size):
+                out[row, j] = law[steps[j]] if low <= steps[j] <= high else 0.0
+        elif kind == CDF:
+            done, mass = low, 0.0
+            for j in range(steps.size):
+                while done <= min(steps[j], high):
+                    mass += law[done]
+                    done += 1
+                out[row, j] = mass
+        else:
+            at, tail, call = cap, beyond / LIFT, excess / LIFT
+            for j in range(steps.size - 1, -1, -1):
+                step = steps[j]
+                call += tail * (at - step)
+                first = max(step + 1, low)
+                mass, over = _mass_and_excess(law[first : min(at, high) + 1], float(first - step))
+                tail, call, at = tail + mass / LIFT, call + over / LIFT, step
+                out[row, j] = tail if kind == SF else call
+            continue
+        for j in range(steps.size):
+            out[row, j] /= LIFT
+
+
+@vectorised
+def recurse_counts(pd: Floats, survival: Floats, steps: Ints, kinds: Ints, out: Floats) -> None:
+    """Fill ``out[node, kind, step]`` for the number of defaults. `steps` ascend from 0 or more."""
+    cap = steps[-1]
+    size = min(cap, pd.shape[1]) + 4 * _PAD
+    first, second = np.empty(size), np.empty(size)
+    for node in range(pd.shape[0]):
+        law, low, high, beyond, excess = _count_defaults(
+            pd[node], survival[node], cap, first, second
+        )
+        _read_off(law, low, high, beyond, excess, cap, steps, kinds, out[node])
+
+
+@vectorised
+def recurse_losses(pd: Floats, survival: Floats, which: Ints, start: Ints, offset: Ints,
+                   weight: Floats, cap: int, steps: Ints, kinds: Ints,
+                   out: Floats) -> None:  # fmt: skip
+    """Fill ``out[node, kind, step]`` for any losses. `weight` has one row, or one a node."""
+    first, second = np.empty(cap + 1), np.empty(cap + 1)
+    for node in range(pd.shape[0]):
+        chances = weight[min(node, weight.shape[0] - 1)]
+        law, low, high, beyond, excess = add_losses(
+            pd[node], survival[node], which, start, offset, chances, cap, first, second
+        )
+        _read_off(law, low, high, beyond, excess, cap, steps, kinds, out[node])

@@ -1,0 +1,1 @@
+"""The loss distribution: a portfolio, a model and a method."""

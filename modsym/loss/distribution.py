@@ -1,0 +1,227 @@
+"""The queries of a loss distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from modsym import checks
+from modsym.arrays import Floats
+from modsym.display import summary_table
+from modsym.errors import InputError, warn
+from modsym.kernels.kinds import CALL, CDF, PMF, SF
+from modsym.limits import MAX_STEPS
+from modsym.methods.base import SMALLEST, SOURCES, Estimate, Method
+from modsym.methods.moments import loss_variance, mean_loss
+from modsym.methods.problem import Problem
+
+if TYPE_CHECKING:
+    import pandas
+
+_KINDS = {"sf": SF, "cdf": CDF, "pmf": PMF, "stop_loss": CALL}
+_MEASURES = ("value_at_risk", "expected_shortfall")
+
+
+class LossDistribution:
+    """The law of a portfolio's loss L. Made by `loss_distribution`.
+
+    Amounts are in the portfolio's currency. Every query takes a number or an array, and issues
+    an `AccuracyWarning` where its result may be off; `explain` gives the errors.
+    """
+
+    def __init__(self, problem: Problem, method: Method) -> None:
+        self._problem, self._method = problem, method
+        self._law = method._law(problem)
+        self._measures: dict[bytes, tuple[Estimate, Estimate]] = {}
+
+    @property
+    def unit(self) -> float | None:
+        """The unit of the loss lattice, or None if the method uses none."""
+        return self._law.unit
+
+    def sf(self, x: Any) -> Any:
+        """P(L > x)."""
+        return self._function(SF, x)
+
+    def cdf(self, x: Any) -> Any:
+        """P(L <= x)."""
+        return self._function(CDF, x)
+
+    def pmf(self, x: Any) -> Any:
+        """P(L = x), which is 0 off the lattice."""
+        return self._function(PMF, x)
+
+    def stop_loss(self, strike: Any) -> Any:
+        """E[(L − strike)⁺], the call."""
+        return self._function(CALL, strike, "strike")
+
+    def logsf(self, x: Any) -> Any:
+        """log P(L > x), also where the probability is too small for a float."""
+        at = checks.amounts(x, "x")
+        tail = _heed(self._evaluate(SF, at.ravel(), floor=0.0))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            result = np.log(tail.value) + tail.scale
+        near_one = (result > -0.01) & (at.ravel() >= 0)
+        if near_one.any():
+            result[near_one] = np.log1p(-self._evaluate(CDF, at.ravel()[near_one]).plain()) + 0.0
+        return _shaped(result, at)
+
+    def ppf(self, q: Any) -> Any:
+        """The least x with P(L <= x) >= q. At 0 and 1, the least and the greatest loss."""
+        level = checks.probabilities(q, "q")
+        return _shaped(self._quantile(level.ravel(), _complement(level.ravel())), level)
+
+    def isf(self, q: Any) -> Any:
+        """The least x with P(L > x) <= q. At 1 and 0, the least and the greatest loss."""
+        tail = checks.probabilities(q, "q")
+        checks.refuse(tail, (tail > 0) & (tail < SMALLEST), "q", "it must be 1e-300 or more")
+        return _shaped(self._quantile(_complement(tail.ravel()), tail.ravel()), tail)
+
+    def value_at_risk(self, alpha: Any) -> Any:
+        """The least x with P(L <= x) >= alpha."""
+        level = checks.levels(alpha)
+        return _shaped(_heed(self._risk(level.ravel())[0]).plain(), level)
+
+    def expected_shortfall(self, alpha: Any) -> Any:
+        """VaR + E[(L − VaR)⁺] / (1 − alpha): the mean of the VaRs above `alpha`."""
+        level = checks.levels(alpha)
+        return _shaped(_heed(self._risk(level.ravel())[1]).plain(), level)
+
+    def mean(self) -> float:
+        """E[L], from the portfolio and the model alone, whatever the method."""
+        return mean_loss(self._problem)
+
+    def std(self) -> float:
+        """The standard deviation of L, from the portfolio and the model alone."""
+        return loss_variance(self._problem) ** 0.5
+
+    def expect(self, f: Callable[[Any], Any]) -> float:
+        """E[f(L)]. `f` is given an array of amounts, or one at a time if it cannot take arrays."""
+        if not callable(f):
+            raise InputError(f"f is {f!r}; give a function of the loss, such as lambda x: x**2.")
+        return float(_heed(self._law.expect(lambda x: _apply(f, x))).plain()[0])
+
+    def report(self, alpha: Any = (0.99, 0.999), confidence: float = 0.95) -> pandas.DataFrame:
+        """VaR and ES with their absolute errors, one row a level.
+
+        The columns are ``alpha, var, es, var_error, es_error``. A simulation adds the intervals
+        ``var_low, var_high, es_low, es_high``, at the given `confidence`.
+        """
+        import pandas
+
+        return pandas.DataFrame(self._report(alpha, confidence))
+
+    def explain(self, query: str, at: Any, confidence: float = 0.95) -> pandas.DataFrame:
+        """A query's results, with the route taken and the absolute error from each source.
+
+        Parameters
+        ----------
+        query : {"sf", "cdf", "pmf", "stop_loss", "value_at_risk", "expected_shortfall"}
+        at : the amounts or levels to pass to it.
+        confidence : of the interval ``low, high`` that a simulation adds.
+
+        Returns
+        -------
+        DataFrame
+            ``at, value, route`` and ``truncation_error, integration_error, lattice_error,
+            sampling_error``. Truncation includes rounding, and is NaN where a method has no
+            estimate of it. The sampling error is one standard error. No warning is issued.
+        """
+        import pandas
+
+        checks.one_of(query, "query", (*_KINDS, *_MEASURES))
+        confidence = checks.single(checks.levels(confidence, "confidence"), "confidence")
+        if query in _KINDS:
+            points = checks.amounts(at, "at").ravel()
+            estimate = self._evaluate(_KINDS[query], points)
+        else:
+            points = checks.levels(at, "at").ravel()
+            estimate = self._risk(points)[_MEASURES.index(query)]
+        columns = {"at": points, "value": estimate.plain(), "route": ", ".join(estimate.routes)}
+        columns |= {f"{source}_error": estimate.error(source) for source in SOURCES}
+        if (interval := self._law.interval(query, points, confidence)) is not None:
+            columns["low"], columns["high"] = interval
+        return pandas.DataFrame(columns)
+
+    def _report(self, alpha: Any, confidence: float = 0.95) -> dict[str, Floats]:
+        level = checks.levels(alpha).ravel()
+        confidence = checks.single(checks.levels(confidence, "confidence"), "confidence")
+        var, es = map(_heed, self._risk(level))
+        columns = {"alpha": level, "var": var.plain(), "es": es.plain()}
+        columns |= {"var_error": var.error(), "es_error": es.error()}
+        for short, query in zip(("var", "es"), _MEASURES, strict=True):
+            if (interval := self._law.interval(query, level, confidence)) is not None:
+                columns[f"{short}_low"], columns[f"{short}_high"] = interval
+        return columns
+
+    def _evaluate(self, kind: int, x: Floats, floor: float = SMALLEST) -> Estimate:
+        return self._law.evaluate(kind, x, floor) if len(x) else Estimate(x)
+
+    def _function(self, kind: int, x: Any, name: str = "x") -> Any:
+        at = checks.amounts(x, name)
+        return _shaped(_heed(self._evaluate(kind, at.ravel())).plain(), at)
+
+    def _risk(self, level: Floats, tail: Floats | None = None) -> tuple[Estimate, Estimate]:
+        if not len(level):
+            return Estimate(level), Estimate(level)
+        tail = _complement(level) if tail is None else tail
+        key = level.tobytes() + tail.tobytes()
+        if key not in self._measures:
+            self._measures[key] = self._law.risk(level, tail)
+        return self._measures[key]
+
+    def _quantile(self, level: Floats, tail: Floats) -> Floats:
+        result, inner = np.empty(len(level)), (level > 0) & (tail > 0)
+        result[inner] = _heed(self._risk(level[inner], tail[inner])[0]).plain()
+        if not inner.all():
+            least, most = self._problem.span
+            ends = self._problem.lattice.amounts(np.array([least, most]))
+            result[level == 0], result[tail == 0] = ends[0], ends[1] if most < MAX_STEPS else np.inf
+        return result
+
+    def __repr__(self) -> str:
+        count = len(self._problem.book)
+        names = f"{count:,} name{'s' * (count > 1)}"
+        return f"LossDistribution({names}, {self._problem.model!r}, {self._method!r})"
+
+    def _repr_html_(self) -> str:
+        problem = self._problem
+        rows = {"names": f"{len(problem.book):,}", "model": problem.model, "method": self._method}
+        if self.unit is not None:
+            fit = "exact" if problem.lattice.exact else "losses are rounded to it"
+            rows["lattice unit"] = f"{self.unit:,.10g} ({fit})"
+        rows["expected loss"] = f"{self.mean():,.10g}"
+        return summary_table("Loss distribution", rows)
+
+
+def _heed(estimate: Estimate) -> Estimate:
+    for doubt in estimate.doubts:
+        warn(doubt)
+    return estimate
+
+
+def _shaped(result: Floats, like: Floats) -> Any:
+    return result.reshape(like.shape) if like.ndim else float(result[0])
+
+
+def _complement(values: Floats) -> Floats:
+    """1 − value, for the decimal that was typed: in floats, 1 − 0.9 is less than 0.1."""
+    return np.array([float(1 - Decimal(repr(value))) for value in values.tolist()])
+
+
+def _apply(function: Callable[[Any], Any], x: Floats) -> Floats:
+    try:
+        values = np.asarray(function(x.copy()), dtype=float)
+    except (TypeError, ValueError, AttributeError):
+        values = np.empty(0)
+    if values.shape != x.shape:
+        values = checks.as_floats([function(value) for value in x.tolist()], "f(x)")
+    if values.shape != x.shape:
+        raise InputError("f returns several values for one amount; it must return one number.")
+    if not np.isfinite(values).all():
+        first = int(np.argmin(np.isfinite(values)))
+        raise InputError(f"f({x[first]:g}) is {values[first]}; f must be finite on every loss.")
+    return values

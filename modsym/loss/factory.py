@@ -1,0 +1,102 @@
+"""From a portfolio, a model and a method to a loss distribution."""
+
+from concurrent.futures import Executor
+from typing import Any
+
+from modsym import checks
+from modsym.errors import InputError
+from modsym.loss.distribution import LossDistribution
+from modsym.methods.auto import Auto
+from modsym.methods.base import Method
+from modsym.methods.problem import Problem
+from modsym.models.base import Independent, Model
+from modsym.portfolio.book import Portfolio
+
+
+def pose(
+    book: Portfolio,
+    model: Model | None,
+    unit: float | None = None,
+    lattice_rtol: float = 1e-4,
+    executor: Executor | None = None,
+) -> Problem:
+    """Check the user's arguments and gather them."""
+    if not isinstance(book, Portfolio):
+        raise InputError(
+            f"book is a {type(book).__name__}; give a Portfolio(...) or read_portfolio(...)."
+        )
+    if model is not None and not isinstance(model, Model):
+        raise InputError(
+            f"model is {model!r}; give one such as GaussianCopula(rho=0.2), or None for "
+            "independent names."
+        )
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(
+            f"executor is {executor!r}; give a concurrent.futures executor. For a Dask client "
+            "that is client.get_executor()."
+        )
+    model = Independent() if model is None else model
+    model._check(book)
+    if book._severity is not None and book._severity.table is None and not model._dimension:
+        raise InputError(
+            "The severity is a function of the factor, but independent names have no factor; "
+            "give a model, or a fixed severity."
+        )
+    rule = "it must lie from 1e-7 to 0.1"
+    target = checks.single(
+        checks.within(lattice_rtol, "lattice_rtol", 1e-7, 0.1, rule), "lattice_rtol"
+    )
+    return Problem(
+        book, model, None if unit is None else checks.positive(unit, "unit"), target, executor
+    )
+
+
+def chosen_method(method: Method | None) -> Method:
+    """Check the user's method, or supply the default."""
+    if method is not None and not isinstance(method, Method):
+        raise InputError(
+            f"method is {method!r}; give one such as Auto(), Exact() or ModPoisson(order=10)."
+        )
+    return Auto() if method is None else method
+
+
+def loss_distribution(
+    book: Portfolio,
+    model: Model | None = None,
+    method: Method | None = None,
+    *,
+    unit: float | None = None,
+    lattice_rtol: float = 1e-4,
+    executor: Executor | None = None,
+) -> Any:
+    """The law of a portfolio's loss.
+
+    Parameters
+    ----------
+    book : Portfolio
+    model : optional
+        How defaults depend on each other, such as `GaussianCopula`. None: independent names.
+    method : optional
+        How to compute; `Auto` by default.
+    unit : float, optional
+        The unit of the loss lattice. By default losses with a common unit are used exactly,
+        and others go on a lattice that keeps the expected loss and meets `lattice_rtol`.
+    lattice_rtol : float, default 1e-4
+        The target for the relative error in VaR and ES that comes from rounding to the lattice.
+    executor : concurrent.futures.Executor, optional
+        Where to run simulation and many-factor integration. It does not change the result.
+
+    Returns
+    -------
+    LossDistribution
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import modsym as ms
+    >>> book = ms.Portfolio(np.linspace(0.02, 0.08, 250))
+    >>> loss = ms.loss_distribution(book, ms.GaussianCopula(rho=0.3))
+    >>> loss.value_at_risk(0.99), round(loss.expected_shortfall(0.99), 5)
+    (81.0, 102.19962)
+    """
+    return LossDistribution(pose(book, model, unit, lattice_rtol, executor), chosen_method(method))

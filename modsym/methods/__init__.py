@@ -1,0 +1,1 @@
+"""Methods: each gives the law of the loss given the factor."""

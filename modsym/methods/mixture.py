@@ -1,0 +1,140 @@
+"""Conditional laws, integrated over the factor: the law of the loss in steps."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modsym.arrays import Flags, Floats, Ints
+from modsym.kernels.kinds import CALL
+from modsym.methods.conditional import ConditionalLaw, Request
+from modsym.methods.problem import Problem
+from modsym.models.integrand import Target, Values
+
+# Rows of a table of results. The first three are multiples of exp(SCALE).
+VALUE, TRUNCATION, INTEGRATION, SCALE = range(4)
+
+_EPSILON = np.finfo(float).eps
+_UNDERFLOW = 1e-316  # what a law without a scale may have lost
+_FLOORS = (1e-7, 1e-20, 1e-60)  # tried in turn on laws that skip what lies below the floor
+_STEPS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class _Integrand:
+    law: ConditionalLaw
+    request: Request
+
+    def __call__(self, nodes: Floats) -> Values:
+        value, scale, error = self.law.at(nodes, self.request)
+        return Values(
+            value.reshape(len(nodes), -1),
+            None if scale is None else scale.reshape(len(nodes), -1),
+            None if error is None else error.reshape(len(nodes), -1),
+        )
+
+
+def allowance(table: Floats, rtol: float, floor: Floats | float) -> Floats:
+    """``rtol * max(|value|, floor)``, on the scale of the table."""
+    with np.errstate(divide="ignore"):
+        scaled_floor = np.exp(np.minimum(np.log(floor) - table[SCALE], 700.0))
+    return rtol * np.maximum(np.abs(table[VALUE]), scaled_floor)
+
+
+class Mixture:
+    """Tries `routes` in order, and passes to the next the steps where one fell short.
+
+    Routes are built only when they are reached. `used` collects the names of those that answered.
+    """
+
+    def __init__(self, problem: Problem, routes: Iterable[ConditionalLaw]) -> None:
+        self.problem = problem
+        self._waiting = iter(routes)
+        self._built = [next(self._waiting)]
+        self.first = self._built[0]
+        self.used: dict[str, None] = {}
+
+    def _routes(self) -> Iterator[ConditionalLaw]:
+        yield from self._built
+        for law in self._waiting:
+            self._built.append(law)
+            yield law
+
+    def table(self, request: Request, settled: bool = False, judged: int | None = None) -> Floats:
+        """Results as rows × kinds × steps.
+
+        `settled` says that the floors are close to the results, so no higher ones are tried.
+        Only the first `judged` kinds need be accurate; the others just guide the integral.
+        """
+        table = np.empty((4, len(request.kinds), len(request.steps)))
+        todo = np.arange(len(request.steps))
+        for turn, law in enumerate(self._routes()):
+            part = _some(request, todo)
+            found = self._descend(law, part, settled, judged)
+            better = _better(found, table[:, :, todo], judged) if turn else slice(None)
+            table[:, :, todo[better]] = found[:, :, better]
+            self.used[law.route] = None
+            short = found[TRUNCATION] > allowance(found, request.rtol / 2, part.floor)
+            todo = todo[short[:judged].any(axis=0)]
+            if not len(todo):
+                break
+        return table
+
+    def _descend(
+        self, law: ConditionalLaw, request: Request, settled: bool, judged: int | None
+    ) -> Floats:
+        """Lower the floor until it is below the results, or is the one asked for."""
+        if settled or not law.skips or not self.problem.model._dimension:
+            return self._integrate(law, request)
+        table = np.empty((4, len(request.kinds), len(request.steps)))
+        todo, seen = np.arange(len(request.steps)), np.zeros(len(request.steps))
+        for trial in (*_FLOORS, 0.0):
+            floor = np.maximum(np.where(seen > 0, seen, trial), request.floor[todo])
+            found = self._integrate(law, replace(_some(request, todo), floor=floor))
+            table[:, :, todo] = found
+            size = (np.abs(found[VALUE]) * np.exp(found[SCALE]))[:judged].min(axis=0)
+            again = (size < floor) & (floor > request.floor[todo])
+            seen = np.where(size > 10 * request.rtol * floor, size / 2, 0.0)[again]
+            todo = todo[again]
+            if not len(todo):
+                break
+        return table
+
+    def _integrate(self, law: ConditionalLaw, request: Request) -> Floats:
+        steps = request.steps
+        # Far-apart steps of a large book each need their own nodes, so few go in together.
+        dense = steps[-1] - steps[0] < 4 * len(steps)
+        most = _STEPS_AT_ONCE if dense else 4 * law.batch
+        if not law.skips or law.batch > 256 or not self.problem.model._dimension:
+            most = 64 * _STEPS_AT_ONCE
+        if len(steps) > most:
+            parts = np.array_split(np.arange(len(steps)), -(-len(steps) // most))
+            return np.concatenate([self._integrate(law, _some(request, p)) for p in parts], axis=2)
+
+        problem, shape = self.problem, (len(request.kinds), len(steps))
+        bound = np.where(request.kinds == CALL, max(problem.span[1], 1), 1.0)
+        target = Target(
+            request.rtol / 2,
+            np.tile(request.floor, shape[0]),
+            np.repeat(bound, shape[1]),
+            not law.approximate,
+            problem.executor,
+        )
+        integral = problem.model._integrate(_Integrand(law, request), problem.book, target)
+        table = np.array([integral.value, integral.inherited, integral.error, integral.scale])
+        table[TRUNCATION] += _EPSILON * (8 + 2 * len(law.names) ** 0.5) * np.abs(table[VALUE])
+        if law.underflows:
+            table[TRUNCATION] += np.exp(np.minimum(np.log(_UNDERFLOW) - table[SCALE], 700.0))
+        return table.reshape(4, *shape)
+
+
+def _some(request: Request, which: Ints) -> Request:
+    if len(which) == len(request.steps):
+        return request
+    return replace(request, steps=request.steps[which], floor=request.floor[which])
+
+
+def _better(new: Floats, old: Floats, judged: int | None) -> Flags:
+    with np.errstate(divide="ignore"):
+        new_error, old_error = (np.log(t[TRUNCATION]) + t[SCALE] for t in (new, old))
+    return ~(new_error > old_error)[:judged].all(axis=0)

@@ -1,0 +1,107 @@
+"""The interface of a factor model, and the model with no factor."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from modsym.arrays import Floats, Ints
+from modsym.models.integrand import Integral, Integrand, Target
+from modsym.models.quadrature import integrate_normal
+from modsym.portfolio.book import Portfolio
+
+# Takes nodes × dimension coordinates and gives the conditional default and survival
+# probabilities, nodes × names, C-contiguous and each to full relative precision. It can be pickled.
+Conditional = Callable[[Floats], tuple[Floats, Floats]]
+
+
+class Model(ABC):
+    """Names default independently given a factor.
+
+    Whatever its law, the factor is written as a function of `_dimension` independent standard
+    normal coordinates, so every integrator and simulator serves every model. Low values of the
+    first coordinate are, by convention, the bad states.
+    """
+
+    @property
+    def _dimension(self) -> int:
+        return 1
+
+    @abstractmethod
+    def _bind(self, pd: Floats, survival: Floats, index: Ints | None) -> Conditional:
+        """The conditional PDs of some names; `index` says which (None: all, in order)."""
+
+    def _check(self, book: Portfolio) -> None:  # noqa: B027
+        """Raise `InputError` if the model does not fit the book."""
+
+    def _classes(self, book: Portfolio) -> Ints | None:
+        """Label the names so that, within a label, conditional PDs are one smooth function of PD.
+
+        Large books are then reduced to a few weighted names with PDs in between the real ones.
+        None says that no such labels are known.
+        """
+        return None
+
+    @property
+    def _sharpness(self) -> float:
+        """Roughly how much conditioning stretches differences between the log-odds of names."""
+        return 1.0
+
+    @property
+    def _keeps_pd(self) -> bool:
+        """Whether each conditional PD is known to average to the name's PD."""
+        return True
+
+    @property
+    def _sampled(self) -> bool:
+        """Whether `_integrate` is random, and its error a standard error."""
+        return False
+
+    def _factor(self, nodes: Floats) -> Floats:
+        """The factor as users know it, which is what a severity function is given."""
+        return nodes[:, 0] if nodes.shape[1] == 1 else nodes
+
+    def _breaks(self, book: Portfolio) -> Floats | None:
+        """Values of the first coordinate at which some conditional PD jumps."""
+        return None
+
+    def _integrate(self, integrand: Integrand, book: Portfolio, target: Target) -> Integral:
+        """The expectation of `integrand` over the factor."""
+        return integrate_normal(lambda z: integrand(z[:, None]), target, self._breaks(book))
+
+
+@dataclass(frozen=True)
+class _Unconditional:
+    pd: Floats
+    survival: Floats
+
+    def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
+        return np.tile(self.pd, (len(nodes), 1)), np.tile(self.survival, (len(nodes), 1))
+
+
+class Independent(Model):
+    """No factor at all: what ``model=None`` means."""
+
+    @property
+    def _dimension(self) -> int:
+        return 0
+
+    def _bind(self, pd: Floats, survival: Floats, index: Ints | None) -> Conditional:
+        return _Unconditional(pd, survival)
+
+    def _classes(self, book: Portfolio) -> Ints:
+        return np.broadcast_to(np.int64(0), len(book))
+
+    def _integrate(self, integrand: Integrand, book: Portfolio, target: Target) -> Integral:
+        value, scale, error = integrand(np.zeros((1, 0)))
+        zeros = np.zeros(value.shape[1])
+        return Integral(
+            value[0],
+            zeros if scale is None else scale[0],
+            zeros,
+            zeros if error is None else error[0],
+        )
+
+    def __repr__(self) -> str:
+        return "independent names"

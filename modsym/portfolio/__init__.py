@@ -1,0 +1,1 @@
+"""The portfolio, its loss lattice, and reading it from files."""

@@ -1,0 +1,151 @@
+"""The portfolio."""
+
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from modsym import checks
+from modsym.arrays import Floats
+from modsym.display import summary_table
+from modsym.errors import InputError
+from modsym.limits import MAX_NAMES
+from modsym.portfolio.severity import Severity
+
+
+class Portfolio:
+    """A book of names. On default, name i loses ``exposure[i] * lgd[i] * Z``.
+
+    Parameters
+    ----------
+    pd : array_like
+        Probability of default by `horizon`, in [0, 1].
+    exposure : array_like, default 1
+        Exposure at default, in the portfolio's currency.
+    lgd : array_like, default 1
+        Loss given default, as a share of the exposure.
+    severity : sequence, frozen scipy distribution or callable, optional
+        The law of Z, drawn afresh for each default: ``[P(Z=0), P(Z=1), ...]``, a discrete
+        scipy distribution, or a function of the factor that returns either. Without it Z = 1.
+    horizon : float, default 1
+        Years.
+
+    Each of `pd`, `exposure` and `lgd` is one value for all names or one for each. At high
+    precision, Fractions and decimal strings are taken exactly, and floats as their binary values.
+
+    Examples
+    --------
+    >>> import modsym as ms
+    >>> ms.Portfolio([0.01, 0.02], exposure=[100, 50], lgd=0.6)
+    Portfolio(2 names, exposure 150, horizon 1)
+    """
+
+    def __init__(
+        self, pd: Any, exposure: Any = 1, lgd: Any = 1, severity: Any = None, horizon: float = 1
+    ) -> None:
+        given = {"pd": pd, "exposure": exposure, "lgd": lgd}
+        for name, column in given.items():
+            if (size := _length(column)) > MAX_NAMES:
+                raise InputError(f"{name} has {size:,} names; the limit is {MAX_NAMES:,}.")
+        columns = {
+            "pd": checks.probabilities(pd, "pd"),
+            "exposure": checks.non_negative(exposure, "exposure"),
+            "lgd": checks.probabilities(lgd, "lgd"),
+        }
+        count = next((len(column) for column in columns.values() if column.ndim), 1)
+        if count == 0:
+            raise InputError("The portfolio is empty; give at least one name.")
+        self._pd, self._exposure, self._lgd = (
+            checks.per_name(column, name, count) for name, column in columns.items()
+        )
+        self._horizon = checks.positive(horizon, "horizon")
+        self._severity = None if severity is None else Severity(severity)
+        # Fractions and strings as they were given, for high precision.
+        self._exact = {
+            name: np.broadcast_to(np.array(column, dtype=object), (count,))
+            for name, column in given.items()
+            if np.asarray(column).dtype.kind in "OU"
+        }
+
+    @property
+    def pd(self) -> Floats:
+        """Each name's probability of default by the horizon."""
+        return self._pd
+
+    @property
+    def exposure(self) -> Floats:
+        """Each name's exposure at default."""
+        return self._exposure
+
+    @property
+    def lgd(self) -> Floats:
+        """Each name's loss given default."""
+        return self._lgd
+
+    @property
+    def severity(self) -> Any:
+        """The law of Z as it was given, or None."""
+        return None if self._severity is None else self._severity.given
+
+    @property
+    def horizon(self) -> float:
+        """The horizon in years."""
+        return self._horizon
+
+    @cached_property
+    def _survival(self) -> Floats:
+        """1 − pd. Exact input near 1 is subtracted before it is rounded to a float."""
+        survival = 1.0 - self._pd
+        if "pd" in self._exact:
+            for i in np.flatnonzero(survival < 0.5):
+                if isinstance(value := self._exact["pd"][i], str | Fraction):
+                    survival[i] = max(1 - Fraction(value), 0)
+        return survival
+
+    @cached_property
+    def _amount(self) -> Floats:
+        """exposure × lgd, stored once when all names share it."""
+        if is_constant(self._exposure) and is_constant(self._lgd):
+            return np.broadcast_to(self._exposure[0] * self._lgd[0], self._pd.shape)
+        return self._exposure * self._lgd
+
+    def __len__(self) -> int:
+        return len(self._pd)
+
+    def __repr__(self) -> str:
+        random = ", random severity" if self._severity else ""
+        return (
+            f"Portfolio({len(self):,} name{'s' * (len(self) > 1)}, "
+            f"exposure {self._exposure.sum():,.10g}, horizon {self._horizon:g}{random})"
+        )
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "names": f"{len(self):,}",
+            "total exposure": f"{self._exposure.sum():,.10g}",
+            "exposure": _span(self._exposure),
+            "PD": _span(self._pd),
+            "LGD": _span(self._lgd),
+            "horizon (years)": f"{self._horizon:g}",
+        }
+        if self._severity:
+            rows["severity"] = "depends on the factor" if self._severity.table is None else "random"
+        return summary_table("Portfolio", rows)
+
+
+def is_constant(column: np.ndarray) -> bool:
+    """Whether a column is one value spread over all names. It looks at no data."""
+    return column.strides == (0,) or len(column) == 1
+
+
+def _length(column: Any) -> int:
+    try:
+        return 1 if isinstance(column, str) else len(column)
+    except TypeError:
+        return 1
+
+
+def _span(column: Floats) -> str:
+    low, high = column.min(), column.max()
+    return f"{low:,.8g}" if low == high else f"{low:,.8g} to {high:,.8g}"

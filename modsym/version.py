@@ -1,0 +1,3 @@
+"""The release number, for the package metadata and the headers of exported files."""
+
+VERSION = "1.0.0"
