@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -68,7 +68,7 @@ class Names:
         if self.count is None and self.unit_losses:
             return len(self)
         sizes = self.size if self.fraction is None else self.size + (self.fraction > 0)
-        return int(sizes.sum()) if self.count is None else round(sizes @ self.count)
+        return int(sizes.sum()) if self.count is None else round(float(sizes @ self.count))
 
     def take(self, rows: Ints) -> Names:
         """Some of the rows."""
@@ -81,14 +81,10 @@ class Names:
         index = rows if self.index is None else self.index[rows]
         return Names(self.pd[rows], survival, index, self.size[rows], fraction, count)
 
-    def in_steps_of(self, divisor: int) -> Names:
-        """The same names on a coarser lattice; `divisor` divides every size."""
-        return replace(self, size=self.size // divisor)
-
     @cached_property
     def mean_size(self) -> Floats:
         """The mean steps lost on default, with Z = 1."""
-        return self.size + (0.0 if self.fraction is None else self.fraction)
+        return self.size.astype(float) + (0.0 if self.fraction is None else self.fraction)
 
     @cached_property
     def _laws(self) -> tuple[Ints, Ints, Floats]:
