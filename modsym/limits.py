@@ -4,3 +4,5 @@ MAX_NAMES = 50_000_000
 MAX_LATTICE_POINTS = 2**25  # held in memory at once
 MAX_STEPS = 2**50  # lattice steps in the largest possible loss; float64 counts them exactly
 MAX_SEVERITY = 2**16  # largest value of Z in a severity table
+MAX_YEARS = 100  # a tenor or a maturity
+MAX_PAYMENT_DATES = 20_000  # of a tranche

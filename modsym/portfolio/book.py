@@ -1,8 +1,9 @@
 """The portfolio."""
 
+import copy
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,7 +12,11 @@ from modsym.arrays import Floats
 from modsym.display import summary_table
 from modsym.errors import InputError
 from modsym.limits import MAX_NAMES
+from modsym.portfolio.curves import Curves, bootstrap, by_tenor
+from modsym.portfolio.discount import discount_curve
 from modsym.portfolio.severity import Severity
+
+_NEARLY_SURE = 1e-3  # a smaller survival probability loses digits if taken as 1 − pd
 
 
 class Portfolio:
@@ -41,6 +46,8 @@ class Portfolio:
     Portfolio(2 names, exposure 150, horizon 1)
     """
 
+    _curves: Curves | None = None  # None: the hazard rates are flat, and follow from the PDs
+
     def __init__(
         self, pd: Any, exposure: Any = 1, lgd: Any = 1, severity: Any = None, horizon: float = 1
     ) -> None:
@@ -67,6 +74,122 @@ class Portfolio:
             for name, column in given.items()
             if np.asarray(column).dtype.kind in "OU"
         }
+
+    @classmethod
+    def from_hazards(
+        cls, hazard: Any, tenors: Any = None, *, exposure: Any = 1, lgd: Any = 1, horizon: float = 1
+    ) -> Self:
+        """A book whose names default at given yearly rates, which may be above 1.
+
+        Parameters
+        ----------
+        hazard : array_like
+            One rate for all names or one for each. With several `tenors`: names × tenors, or one
+            curve for all.
+        tenors : array_like, optional
+            Years. Each rate holds from the tenor before up to its own, and the last one goes on.
+        exposure, lgd, horizon
+            As for `Portfolio`.
+
+        Examples
+        --------
+        >>> import modsym as ms
+        >>> ms.Portfolio.from_hazards([0.01, 1.5], horizon=5).pd.round(8)
+        array([0.04877058, 0.99944692])
+        """
+        rates, years = by_tenor(hazard, "hazard", 1 if tenors is None else tenors)
+        curves = Curves(np.atleast_2d(rates), years)
+        return cls._from_curves(curves, rates.ndim == 1, exposure, lgd, horizon)
+
+    @classmethod
+    def from_spreads(
+        cls,
+        spreads: Any,
+        tenors: Any,
+        *,
+        exposure: Any = 1,
+        lgd: Any = 0.6,
+        horizon: float | None = None,
+        rate: Any = 0.0,
+    ) -> Self:
+        """A book whose default curves are bootstrapped from CDS spreads.
+
+        Hazard rates are constant between tenors and premiums are paid continuously, so one
+        spread s gives the flat rate s / lgd.
+
+        Parameters
+        ----------
+        spreads : array_like
+            Decimals: 0.01 is 100 bp. With one tenor, one for all names or one for each. With
+            several: names × tenors, or one curve for all.
+        tenors : float or array_like
+            Years.
+        exposure, lgd
+            As for `Portfolio`.
+        horizon : float, optional
+            The years that `pd` refers to; by default the last tenor.
+        rate : float, mapping or callable, default 0
+            The interest rate or discount curve, as for `price_tranches`.
+
+        Examples
+        --------
+        >>> import modsym as ms
+        >>> book = ms.Portfolio.from_spreads([[0.006, 0.006], [0.01, 0.02]], tenors=[3, 5])
+        >>> book.pd.round(4), book.at(3).pd.round(4)
+        (array([0.0488, 0.1573]), array([0.0296, 0.0488]))
+        """
+        quotes, years = by_tenor(spreads, "spreads", tenors)
+        losses = checks.probabilities(lgd, "lgd")
+        shared = quotes.ndim == 1 and not losses.ndim
+        count = len(quotes) if quotes.ndim == 2 else _length(losses)
+        curves = bootstrap(
+            np.broadcast_to(quotes, (count, len(years))),
+            years,
+            checks.per_name(losses, "lgd", count),
+            discount_curve(rate),
+        )
+        horizon = years[-1] if horizon is None else horizon
+        return cls._from_curves(curves, shared, exposure, lgd, horizon)
+
+    @classmethod
+    def _from_curves(
+        cls, curves: Curves, shared: bool, exposure: Any, lgd: Any, horizon: float
+    ) -> Self:
+        pd, survival = curves.at(checks.positive(horizon, "horizon"))
+        book = cls(pd[0] if shared else pd, exposure, lgd, horizon=horizon)
+        book._follow(curves, pd, survival)
+        return book
+
+    def at(self, t: float) -> Self:
+        """The same book with a horizon of `t` years.
+
+        A book made from PDs has flat hazard rates: 1 − pd becomes (1 − pd) ** (t / horizon).
+
+        Examples
+        --------
+        >>> import modsym as ms
+        >>> ms.Portfolio([0, 0.1, 1]).at(2).pd.round(12)
+        array([0.  , 0.19, 1.  ])
+        """
+        t = checks.positive(t, "t")
+        if t == self._horizon:
+            return self
+        curves = self._curves or Curves.flat(self._pd, self._survival, self._horizon)
+        book = copy.copy(self)
+        book._horizon = t
+        book._follow(curves, *curves.at(t))
+        return book
+
+    def _follow(self, curves: Curves, pd: Floats, survival: Floats) -> None:
+        """Take the probabilities that `curves` give at the horizon."""
+        self._curves, self._pd = curves, np.broadcast_to(pd, len(self))
+        vars(self)["_survival"] = np.broadcast_to(survival, len(self)).copy()
+        self._exact = {name: column for name, column in self._exact.items() if name != "pd"}
+        if survival.min() < _NEARLY_SURE:
+            exact = pd.astype(object)
+            for i in np.flatnonzero(survival < _NEARLY_SURE):
+                exact[i] = 1 - Fraction(survival[i])
+            self._exact["pd"] = np.broadcast_to(exact, len(self))
 
     @property
     def pd(self) -> Floats:
