@@ -1,20 +1,85 @@
-"""The default method."""
+"""The default method: the fastest route that meets a relative error."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
+from modsym import checks
 from modsym.methods.base import Law, Method
+from modsym.methods.combined import Checked
+from modsym.methods.conditional import ConditionalLaw
+from modsym.methods.contour import Contour
 from modsym.methods.exact import Recursion
+from modsym.methods.giants import with_giants
 from modsym.methods.lattice_law import LatticeLaw
+from modsym.methods.names import Names
 from modsym.methods.problem import Problem
+from modsym.methods.reduction import POINTS, Reduction
+from modsym.methods.windows import TiltedRecursion, Transform
+
+_SMALL_BOOK = 400  # names × atoms up to which the recursion is the fastest route
+_SMALL_WORK = 1e6  # names × atoms × steps up to which it is, too
+_PATIENCE = 3e11  # the same, times nodes, up to which it is still tried as a last resort
+_LEVELS = (0, 2)
 
 
 @dataclass(frozen=True)
 class Auto(Method):
-    """The fastest route that meets a relative error."""
+    """The fastest route that meets a relative error, in any tail.
+
+    Small books go through the exact recursion. Large ones are reduced to a few weighted names,
+    tilted so that the loss asked for is typical, and then inverted: by the exponential scheme
+    round a binomial law when losses are equal, and by Fourier transform when they are not. Each
+    route bounds its own error, and a result that falls short passes to a more exact route.
+
+    Parameters
+    ----------
+    rtol : float, default 1e-8
+        The relative error allowed to truncation and the factor integral together, from 1e-13
+        to 0.1. Where it cannot be met there is an `AccuracyWarning`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import modsym as ms
+    >>> loss = ms.loss_distribution(ms.Portfolio(np.linspace(0.02, 0.08, 250)), method=ms.Auto())
+    >>> print(f"{loss.sf(130):.8e}")
+    1.07934588e-101
+    """
 
     rtol: float = 1e-8
     citation: ClassVar[str] = "Méliot, Nikeghbali and Visentin, with exponential tilting"
 
+    def __post_init__(self) -> None:
+        rtol = checks.within(self.rtol, "rtol", 1e-13, 0.1, "it must lie from 1e-13 to 0.1")
+        object.__setattr__(self, "rtol", checks.single(rtol, "rtol"))
+
     def _law(self, problem: Problem) -> Law:
-        return LatticeLaw(problem, lambda p: [Recursion(p)], self.rtol)
+        return LatticeLaw(problem, partial(with_giants, routes=_routes), self.rtol)
+
+
+def _routes(problem: Problem, names: Names) -> Iterator[ConditionalLaw]:
+    severity = problem.book._severity
+    counts = names.unit_losses and severity is None
+    atoms = 1 if severity is None else 16 if severity.table is None else len(severity.table)
+    terms = len(names) * atoms
+    nodes = 300.0 ** min(problem.model._dimension, 2)
+    if terms <= _SMALL_BOOK:
+        yield Recursion(problem, names)
+    elif not counts:
+        yield Recursion(problem, names, most_steps=_SMALL_WORK / terms)
+
+    route = Contour if counts else Transform
+    reduction = Reduction(problem, names)
+    for level in _LEVELS:
+        reduced = reduction.at(level)
+        if reduced is reduction.distinct:
+            break
+        yield Checked(route(problem, reduced), route(problem, reduction.at(level, POINTS - 4)))
+    yield route(problem, reduction.distinct)
+
+    most_steps = _PATIENCE / (terms * nodes)
+    if terms > _SMALL_BOOK:
+        yield Recursion(problem, names, most_steps)
+    yield TiltedRecursion(problem, names, most_steps / 4)

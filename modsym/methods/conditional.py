@@ -34,9 +34,23 @@ class Request:
     rtol: float
     floor: Floats
 
+    MARGIN: ClassVar[float] = 3e-3  # share of the allowed error that may be spent on skipping
+
     def blank(self, nodes: int) -> Floats:
         """Zeros in the shape of an answer: nodes × kinds × steps."""
         return np.zeros((nodes, len(self.kinds), len(self.steps)))
+
+    @staticmethod
+    def log_slack(nodes: Floats) -> Floats:
+        """How much more error each node may have because the factor is seldom there."""
+        if not nodes.shape[1]:
+            return np.zeros(len(nodes))
+        return np.clip(nodes[:, 0] ** 2 / 2 - 3.0, 0.0, 700.0)
+
+    def negligible(self, nodes: Floats) -> Floats:
+        """The probability that may be taken as 0, nodes × steps."""
+        slack = np.exp(self.log_slack(nodes)) * (self.MARGIN * self.rtol)
+        return np.minimum(np.outer(slack, np.minimum(self.floor, 1.0)), 1e-3)
 
 
 class Scenarios(NamedTuple):
@@ -67,13 +81,19 @@ class ConditionalLaw(ABC):
     underflows: bool = False
     batch: int = 1024
 
-    def __init__(self, problem: Problem, names: Names | None = None) -> None:
-        self.problem = problem
+    def __init__(
+        self, problem: Problem, names: Names | None = None, most_steps: float = np.inf
+    ) -> None:
+        self.problem, self._most_steps = problem, most_steps
         self.names = problem.names if names is None else names
 
     @abstractmethod
     def given(self, scenarios: Scenarios, request: Request) -> Values:
         """The answer in the given scenarios."""
+
+    def affords(self, request: Request) -> bool:
+        """Whether the request is small enough for this law to be worth trying."""
+        return bool(request.steps[-1] <= self._most_steps)
 
     @cached_property
     def _conditional(self) -> Conditional:

@@ -7,6 +7,7 @@ import numpy as np
 from modsym.arrays import Flags, Floats
 from modsym.kernels.kinds import CALL, CDF, PMF, SF
 from modsym.methods.base import Estimate
+from modsym.methods.mixture import log_leeway
 from modsym.methods.problem import Problem
 
 _QUERIES = {CDF: "cdf", PMF: "pmf", SF: "sf", CALL: "stop_loss"}
@@ -26,7 +27,7 @@ class Standards:
         """Add doubts to the values of one of the four functions."""
         with np.errstate(divide="ignore"):
             scaled_floor = np.exp(np.minimum(np.log(floor) - estimate.scale, 700.0))
-        size = np.maximum(np.abs(estimate.value), scaled_floor)
+        size = np.maximum(np.abs(estimate.value) * log_leeway(estimate.scale), scaled_floor)
         name = _QUERIES[kind]
         if self.truncation_limit is not None:
             plain = estimate.plain()

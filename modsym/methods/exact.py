@@ -1,6 +1,8 @@
 """The exact recursion."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -9,9 +11,11 @@ from modsym.kernels.jit import in_threads
 from modsym.kernels.recursion import recurse_counts, recurse_losses
 from modsym.methods.base import Law, Method
 from modsym.methods.conditional import ConditionalLaw, Request, Scenarios, require_room
+from modsym.methods.giants import with_giants
 from modsym.methods.lattice_law import LatticeLaw
 from modsym.methods.names import Names
 from modsym.methods.problem import Problem
+from modsym.methods.windows import TiltedRecursion
 from modsym.models.integrand import Values
 
 
@@ -21,8 +25,10 @@ class Recursion(ConditionalLaw):
     route = "exact recursion"
     underflows = True
 
-    def __init__(self, problem: Problem, names: Names | None = None) -> None:
-        super().__init__(problem, names)
+    def __init__(
+        self, problem: Problem, names: Names | None = None, most_steps: float = np.inf
+    ) -> None:
+        super().__init__(problem, names, most_steps)
         self._counts = self.names.unit_losses and problem.book._severity is None
         if not self._counts:  # small losses first, so that the law widens late
             self.names = self.names.take(np.argsort(self.names.size, kind="stable"))
@@ -70,8 +76,9 @@ class Exact(Method):
     citation: ClassVar[str] = "Barlow and Heidtmann (1984); Hull and White (2004)"
 
     def _law(self, problem: Problem) -> Law:
-        return LatticeLaw(problem, _routes, rtol=1e-10)
+        return LatticeLaw(problem, partial(with_giants, routes=_routes), rtol=1e-10)
 
 
-def _routes(problem: Problem) -> list[ConditionalLaw]:
-    return [Recursion(problem)]
+def _routes(problem: Problem, names: Names) -> Iterator[ConditionalLaw]:
+    yield Recursion(problem, names)
+    yield TiltedRecursion(problem, names)

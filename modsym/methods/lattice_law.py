@@ -72,9 +72,9 @@ class LatticeLaw(Law):
         if small and all(step in known for step in steps.tolist()):
             return np.stack([known[step] for step in steps.tolist()], axis=1)
         # In a large book a point mass is a narrow peak in the factor, which a rule can miss.
-        # The tail at the same step has a cliff there, which it cannot.
+        # The tails at the same step have a cliff there, which it cannot.
         guided = kind == PMF and self.problem.model._dimension > 0
-        kinds = np.array([PMF, SF] if guided else [kind])
+        kinds = np.array([PMF, SF, CDF] if guided else [kind])
         request = Request(steps, kinds, self.rtol, np.full(len(steps), floor))
         table = self.mixture.table(request, settled=floor > 1e-20, judged=1)[:, 0]
         if small:

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from modsym.arrays import Flags, Floats, Ints
 from modsym.kernels.kinds import CALL
+from modsym.limits import MAX_STEPS
 from modsym.methods.conditional import ConditionalLaw, Request
 from modsym.methods.problem import Problem
 from modsym.models.integrand import Target, Values
@@ -17,7 +19,9 @@ VALUE, TRUNCATION, INTEGRATION, SCALE = range(4)
 _EPSILON = np.finfo(float).eps
 _UNDERFLOW = 1e-316  # what a law without a scale may have lost
 _FLOORS = (1e-7, 1e-20, 1e-60)  # tried in turn on laws that skip what lies below the floor
+_SAMPLED_RTOL = 1e-4
 _STEPS_AT_ONCE = 4096
+_LARGEST = Request(np.array([MAX_STEPS]), np.array([CALL]), 1.0, np.ones(1))
 
 
 @dataclass(frozen=True)
@@ -34,11 +38,16 @@ class _Integrand:
         )
 
 
+def log_leeway(scale: Floats | float) -> Floats:
+    """Below the range of floats only the logarithm is returned, and the error is relative to it."""
+    return np.where(np.less(scale, -750.0), np.negative(scale), 1.0)
+
+
 def allowance(table: Floats, rtol: float, floor: Floats | float) -> Floats:
     """``rtol * max(|value|, floor)``, on the scale of the table."""
     with np.errstate(divide="ignore"):
         scaled_floor = np.exp(np.minimum(np.log(floor) - table[SCALE], 700.0))
-    return rtol * np.maximum(np.abs(table[VALUE]), scaled_floor)
+    return rtol * np.maximum(np.abs(table[VALUE]) * log_leeway(table[SCALE]), scaled_floor)
 
 
 class Mixture:
@@ -50,9 +59,13 @@ class Mixture:
     def __init__(self, problem: Problem, routes: Iterable[ConditionalLaw]) -> None:
         self.problem = problem
         self._waiting = iter(routes)
-        self._built = [next(self._waiting)]
-        self.first = self._built[0]
+        self._built = [next(self._waiting)]  # a method that cannot serve says so at once
         self.used: dict[str, None] = {}
+
+    @cached_property
+    def first(self) -> ConditionalLaw:
+        """The first route that takes on a request of any size."""
+        return next(law for law in self._routes() if law.affords(_LARGEST))
 
     def _routes(self) -> Iterator[ConditionalLaw]:
         yield from self._built
@@ -68,17 +81,24 @@ class Mixture:
         """
         table = np.empty((4, len(request.kinds), len(request.steps)))
         todo = np.arange(len(request.steps))
-        for turn, law in enumerate(self._routes()):
+        tried = False
+        for law in self._routes():
             part = _some(request, todo)
+            if not law.affords(part):
+                continue
             found = self._descend(law, part, settled, judged)
-            better = _better(found, table[:, :, todo], judged) if turn else slice(None)
+            better = _better(found, table[:, :, todo], judged) if tried else slice(None)
             table[:, :, todo[better]] = found[:, :, better]
-            self.used[law.route] = None
-            short = found[TRUNCATION] > allowance(found, request.rtol / 2, part.floor)
+            self.used[law.route], tried = None, True
+            short = ~(found[TRUNCATION] <= allowance(found, self._rtol(request) / 2, part.floor))
             todo = todo[short[:judged].any(axis=0)]
             if not len(todo):
                 break
         return table
+
+    def _rtol(self, request: Request) -> float:
+        """What to ask of the conditional law. More than sampling can deliver would be wasted."""
+        return max(request.rtol, _SAMPLED_RTOL) if self.problem.model._sampled else request.rtol
 
     def _descend(
         self, law: ConditionalLaw, request: Request, settled: bool, judged: int | None
@@ -94,7 +114,7 @@ class Mixture:
             table[:, :, todo] = found
             size = (np.abs(found[VALUE]) * np.exp(found[SCALE]))[:judged].min(axis=0)
             again = (size < floor) & (floor > request.floor[todo])
-            seen = np.where(size > 10 * request.rtol * floor, size / 2, 0.0)[again]
+            seen = np.where(size > 10 * self._rtol(request) * floor, size / 2, 0.0)[again]
             todo = todo[again]
             if not len(todo):
                 break
@@ -120,7 +140,9 @@ class Mixture:
             not law.approximate,
             problem.executor,
         )
-        integral = problem.model._integrate(_Integrand(law, request), problem.book, target)
+        integral = problem.model._integrate(
+            _Integrand(law, replace(request, rtol=self._rtol(request))), problem.book, target
+        )
         table = np.array([integral.value, integral.inherited, integral.error, integral.scale])
         table[TRUNCATION] += _EPSILON * (8 + 2 * len(law.names) ** 0.5) * np.abs(table[VALUE])
         if law.underflows:

@@ -95,7 +95,8 @@ class Problem:
         if self.unit is not None:
             return self._rounded(self.unit)
         common = common_lattice(amounts)
-        if common is not None and _is_coarse(common.size):
+        giants = MOST_GIANTS if self.book._severity is None else 0
+        if common is not None and _is_coarse_without(common.size, giants):
             return common
         few = len(amounts) <= _SPLIT_NAMES
         wanted = self.lattice_rtol * self.typical_loss * (0.2 if few else 0.3)
@@ -150,9 +151,13 @@ class Problem:
         return float(max(np.quantile(losses, 0.95, method="lower"), modest))
 
 
-def _is_coarse(size: Ints) -> bool:
+def is_coarse(steps: int, names: int) -> bool:
+    """Whether so many steps in all are few enough to use as they are."""
+    return bool(steps <= max(_FEW_STEPS, _FEW_STEPS_A_NAME * names))
+
+
+def _is_coarse_without(size: Ints, giants: int) -> bool:
     if not len(size) or is_constant(size):
         return True
-    giants = min(MOST_GIANTS, len(size) - 1)
-    rest = np.partition(size, len(size) - giants - 1)[: len(size) - giants]
-    return bool(rest.sum() <= max(_FEW_STEPS, _FEW_STEPS_A_NAME * len(size)))
+    kept = max(1, len(size) - giants)
+    return is_coarse(np.partition(size, kept - 1)[:kept].sum(), len(size))
