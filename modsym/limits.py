@@ -9,3 +9,4 @@ MAX_PAYMENT_DATES = 20_000  # of a tranche
 MAX_DPS = 1000  # decimal digits of a high-precision result
 MAX_PRECISE_NAMES = 2_000_000  # with dps
 MAX_PRECISE_POINTS = 2**21  # lattice points held at once, with dps
+MAX_FACTORS = 1000  # columns of loadings, or sectors

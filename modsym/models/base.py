@@ -35,6 +35,10 @@ class Model(ABC):
     def _check(self, book: Portfolio) -> None:  # noqa: B027
         """Raise `InputError` if the model does not fit the book."""
 
+    def _for_book(self, book: Portfolio) -> "Model":
+        """The model with whatever it takes from this book's PDs held fixed, for other dates."""
+        return self
+
     def _classes(self, book: Portfolio) -> Ints | None:
         """Label the names so that, within a label, conditional PDs are one smooth function of PD.
 

@@ -1,31 +1,36 @@
-"""The Gaussian copula."""
+"""The Gaussian copula, with one factor or many."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
-from modsym import checks
 from modsym.arrays import Floats, Ints
 from modsym.errors import InputError
 from modsym.kernels.normal import normal_tails
-from modsym.models.base import Conditional, Model
+from modsym.models.base import Conditional
+from modsym.models.copula import Copula, few_classes, normal_threshold
+from modsym.models.integrand import Integral, Integrand, Target
+from modsym.models.loadings import Factors, from_loadings, from_sectors
+from modsym.models.nested import MOST_NESTED, integrate_nested
+from modsym.models.sampling import integrate_sampled
+from modsym.models.stress import Sketch, representatives
 from modsym.portfolio.book import Portfolio
-
-
-def normal_threshold(pd: Floats, survival: Floats) -> Floats:
-    """Φ⁻¹(pd), taken from whichever of the two probabilities is smaller."""
-    return np.copysign(ndtri(np.minimum(pd, survival)), pd - survival)
 
 
 @dataclass(frozen=True)
 class _GaussianNames:
+    """With several factors, name i loads along ``directions[:, row[i]]``."""
+
     threshold: Floats
     loading: Floats
     residual: Floats
+    directions: Floats | None = None
+    row: Ints | None = None
 
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
+        if self.directions is not None and self.row is not None:
+            nodes = (nodes @ self.directions).take(self.row, axis=1)
         distance = self.threshold - nodes * self.loading
         if self.residual.all():
             return normal_tails(distance / self.residual)
@@ -33,15 +38,28 @@ class _GaussianNames:
             return normal_tails(np.where(distance == 0, 0.0, distance / self.residual))
 
 
-class GaussianCopula(Model):
+class GaussianCopula(Copula):
     """Name i defaults when √ρᵢ·Z + √(1 − ρᵢ)·εᵢ falls below Φ⁻¹(pᵢ).
 
-    Z and the εᵢ are independent standard normals, so low values of the factor Z are bad.
+    Z and the εᵢ are independent standard normals, so low values of the factor Z are bad. With
+    `sectors`, Z is the factor of the name's sector. With `loadings` a, √ρᵢ·Z is Σⱼ aᵢⱼ·Zⱼ for
+    independent Zⱼ, and ρᵢ is Σⱼ aᵢⱼ².
+
+    Up to three independent factors are integrated by quadrature. More are sampled by
+    quasi-Monte Carlo, and results then carry a standard error.
 
     Parameters
     ----------
-    rho : float or array_like
-        Asset correlation in [0, 1], one for all names or one for each.
+    rho : float, array_like or "basel"
+        Asset correlation in [0, 1]: one for all names, one for each, or the Basel corporate
+        correlation of each name's PD.
+    loadings : array_like, optional
+        Names × factors, of either sign, in place of `rho`.
+    sectors : array_like, optional
+        A label for each name. It needs `rho` and `correlation`.
+    correlation : DataFrame, array_like or float, optional
+        Between the sectors' factors: a DataFrame labelled by sector, a square array in the
+        sorted order of the labels, or one number for every pair. It may be singular.
 
     Examples
     --------
@@ -49,45 +67,121 @@ class GaussianCopula(Model):
     >>> book = ms.Portfolio([0.02] * 125)
     >>> print(f"{ms.loss_distribution(book, ms.GaussianCopula(rho=0.9)).sf(20):.7f}")
     0.0330547
+    >>> ms.GaussianCopula(0.3, sectors=["banks"] * 50 + ["retail"] * 75, correlation=0.5)
+    GaussianCopula(rho=0.3, 2 sectors)
     """
 
-    def __init__(self, rho: Any) -> None:
-        self._given = rho
-        self._rho = checks.probabilities(rho, "rho")
-        if self._rho.ndim > 1:
-            raise InputError(f"rho has shape {self._rho.shape}; give one value, or one a name.")
-        self._rho.flags.writeable = False
+    def __init__(
+        self, rho: Any = None, *, loadings: Any = None, sectors: Any = None, correlation: Any = None
+    ) -> None:
+        self._factors: Factors | None = None
+        if loadings is not None:
+            if not (rho is None and sectors is None and correlation is None):
+                raise InputError(
+                    "loadings set every correlation; give them without rho, sectors or correlation."
+                )
+            self._factors, rho = from_loadings(loadings)
+            super().__init__(rho)
+            self._given = None
+            return
+        if rho is None:
+            raise InputError("GaussianCopula needs rho, such as rho=0.2 or 'basel', or loadings.")
+        super().__init__(rho)
+        if (sectors is None) != (correlation is None):
+            raise InputError(
+                "sectors and correlation go together: give a label for each name, and the "
+                "correlation between sectors (0 for independent ones)."
+            )
+        if sectors is not None:
+            self._factors = from_sectors(sectors, correlation)
 
     @property
-    def rho(self) -> float | Floats:
-        """The asset correlation."""
-        return self._rho if self._rho.ndim else float(self._rho)
+    def _dimension(self) -> int:
+        return 1 if self._factors is None else self._factors.basis.shape[1]
+
+    @property
+    def _sampled(self) -> bool:
+        # A name with no term of its own puts kinks in what quadrature needs to be smooth.
+        return self._factors is not None and self._dimension > (
+            MOST_NESTED if self._highest < 1 else 1
+        )
 
     def _check(self, book: Portfolio) -> None:
-        checks.per_name(self._rho, "rho", len(book))
+        if (factors := self._factors) is not None:
+            if len(factors.row) != len(book):
+                raise InputError(
+                    f"{factors.source} covers {len(factors.row):,} names but the portfolio has "
+                    f"{len(book):,}; give one {'row' if self._given is None else 'label'} a name."
+                )
+            dropped = factors.source == "loadings" and len(factors.basis) > self._dimension
+            if dropped and book._severity is not None and book._severity.table is None:
+                raise InputError(
+                    f"The severity is a function of the factors, but the {len(factors.basis)} "
+                    f"columns of loadings have rank {self._dimension}, so defaults do not depend "
+                    "on all of them. Give linearly independent columns."
+                )
+        super()._check(book)
+
+    def _correlations(self, book: Portfolio) -> Floats:
+        """Each name's rho, where that says all there is to say about the model."""
+        if self._factors is not None and (
+            self._dimension > 1 or (self._factors.directions < 0).any()
+        ):
+            raise InputError(
+                f"This needs one factor that moves all names the same way, but the model is "
+                f"{self!r}; give GaussianCopula(rho)."
+            )
+        return super()._correlations(book)
 
     def _bind(self, pd: Floats, survival: Floats, index: Ints | None) -> Conditional:
-        rho = self._rho[index] if self._rho.ndim and index is not None else self._rho
-        return _GaussianNames(normal_threshold(pd, survival), np.sqrt(rho), np.sqrt(1 - rho))
+        rho = self._rho_of(pd, index)
+        columns = normal_threshold(pd, survival), np.sqrt(rho), np.sqrt(1 - rho)
+        if self._factors is None:
+            return _GaussianNames(*columns)
+        directions, row = self._factors.directions, self._factors.row
+        if index is not None:
+            used, row = np.unique(row[index], return_inverse=True)
+            directions = directions[used]
+        return _GaussianNames(*columns, directions.T, row)
 
     def _classes(self, book: Portfolio) -> Ints | None:
-        if self._rho.max() == 1:
-            return None
-        if not self._rho.ndim:
-            return np.broadcast_to(np.int64(0), len(book))
-        distinct, labels = np.unique(self._rho, return_inverse=True)
-        return labels if len(distinct) <= max(1, len(book) // 100) else None
+        labels = super()._classes(book)
+        if labels is None or self._factors is None:
+            return labels
+        return few_classes(labels * len(self._factors.directions) + self._factors.row)
 
-    @property
-    def _sharpness(self) -> float:
-        return float((1 - self._rho.max()) ** -0.5)
+    def _factor(self, nodes: Floats) -> Floats:
+        return super()._factor(nodes if self._factors is None else nodes @ self._factors.basis.T)
 
     def _breaks(self, book: Portfolio) -> Floats | None:
-        if self._rho.max() < 1:
+        if self._highest < 1:
             return None
         rigid = np.broadcast_to(self._rho == 1, len(book))
-        return normal_threshold(book.pd[rigid], book._survival[rigid])
+        threshold = normal_threshold(book.pd[rigid], book._survival[rigid])
+        if self._factors is None:
+            return threshold
+        return threshold * np.sign(self._factors.directions[self._factors.row[rigid], 0])
+
+    def _integrate(self, integrand: Integrand, book: Portfolio, target: Target) -> Integral:
+        if self._factors is None or self._dimension == 1:
+            return super()._integrate(integrand, book, target)
+        sketch = self._sketch(book, self._factors)
+        if self._sampled:
+            return integrate_sampled(integrand, target, sketch, len(book))
+        return integrate_nested(integrand, target, sketch.steepest())
+
+    def _sketch(self, book: Portfolio, factors: Factors) -> Sketch:
+        rows, amount = representatives(book, factors.row)
+        rho = np.broadcast_to(self._rho_of(book.pd[rows], rows), len(rows))
+        residual = np.sqrt(np.maximum(1 - rho, 0.25))  # any sharper, and gradients say little
+        threshold = np.clip(normal_threshold(book.pd[rows], book._survival[rows]), -40.0, 40.0)
+        loadings = factors.directions[factors.row[rows]] * (np.sqrt(rho) / residual)[:, None]
+        return Sketch(amount, threshold / residual, loadings)
 
     def __repr__(self) -> str:
-        low, high = self._rho.min(), self._rho.max()
-        return f"GaussianCopula(rho={low:g}{f' to {high:g}' if high > low else ''})"
+        if self._factors is None:
+            return f"GaussianCopula({self._shown_rho()})"
+        count = len(self._factors.basis)
+        if self._given is None:
+            return f"GaussianCopula(loadings on {count} factor{'s' * (count > 1)})"
+        return f"GaussianCopula({self._shown_rho()}, {count} sector{'s' * (count > 1)})"

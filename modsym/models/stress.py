@@ -1,0 +1,80 @@
+"""Where, among many Gaussian factors, a book's large and small losses are most likely to arise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modsym.arrays import Floats, Ints
+from modsym.portfolio.book import Portfolio
+
+_SKETCH_NAMES = 256
+_STARTS = 48  # of each kind: along one name's loadings, and at random
+_STEPS = 16
+_APART = 1.0  # states closer than this serve as one
+
+
+def representatives(book: Portfolio, group: np.ndarray) -> tuple[Ints, Floats]:
+    """A few names, spread over the groups, and the amount at risk that each stands for."""
+    amount = np.where((book.pd > 0) & (book._survival > 0), book._amount, 0.0)
+    rows = np.flatnonzero(amount)
+    if not len(rows):
+        return np.zeros(1, np.int64), np.ones(1)
+    if len(rows) <= _SKETCH_NAMES:
+        return rows, amount[rows]
+    rows = rows[np.argsort(group[rows], kind="stable")]
+    running = np.cumsum(amount[rows])
+    marks = (np.arange(_SKETCH_NAMES) + 0.5) / _SKETCH_NAMES * running[-1]
+    chosen, times = np.unique(np.searchsorted(running, marks), return_counts=True)
+    return rows[chosen], times * (running[-1] / _SKETCH_NAMES)
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A small book whose mean loss is ``Σ amount * Φ(threshold − loadings @ z)``.
+
+    It stands in for the real book in choosing directions and shifts. These set how fast an
+    integral converges, and never what it converges to.
+    """
+
+    amount: Floats
+    threshold: Floats
+    loadings: Floats
+
+    def worsening(self, states: Floats) -> Floats:
+        """For each state, the unit vector along which the mean loss rises fastest."""
+        exponent = np.log(self.amount) - 0.5 * (self.threshold - states @ self.loadings.T) ** 2
+        return _unit(-np.exp(exponent - exponent.max(axis=1, keepdims=True)) @ self.loadings)
+
+    def _climb(self, directions: Floats, radius: float, sign: float) -> Floats:
+        """Frank–Wolfe steps to a local extreme of the mean loss within `radius` of the origin."""
+        states = radius * directions
+        for step in range(_STEPS):
+            states += 2 / (step + 4) * (sign * radius * self.worsening(states) - states)
+        return states
+
+    def steepest(self) -> Floats:
+        """The direction of the likeliest way to a large loss."""
+        origin = np.zeros((1, self.loadings.shape[1]))
+        return self._climb(self.worsening(origin), 2.5, 1.0)[0]
+
+    def extremes(self, radius: float) -> Floats:
+        """The best state at this distance, and the worst ones: each sector may have its own."""
+        dimension, random = self.loadings.shape[1], np.random.default_rng(0)
+        main = self.worsening(np.zeros((1, dimension)))
+        own = _distinct(_unit(-self.loadings[np.argsort(-self.amount, kind="stable")]), 0.3)
+        others = _unit(random.standard_normal((_STARTS, dimension)))
+        worst = self._climb(np.vstack([main, own[:_STARTS], others]), radius, 1.0)
+        return _distinct(np.vstack([self._climb(-main, radius, -1.0), worst]), _APART)
+
+
+def _unit(vectors: Floats) -> Floats:
+    length = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return vectors / np.where(length > 0, length, 1.0)
+
+
+def _distinct(points: Floats, apart: float) -> Floats:
+    kept = []
+    while len(points):
+        kept.append(points[0])
+        points = points[((points - points[0]) ** 2).sum(axis=1) > apart**2]
+    return np.array(kept)
