@@ -174,11 +174,13 @@ class Portfolio:
         t = checks.positive(t, "t")
         if t == self._horizon:
             return self
-        curves = self._curves or Curves.flat(self._pd, self._survival, self._horizon)
-        book = copy.copy(self)
+        curves, book = self._default_curves(), copy.copy(self)
         book._horizon = t
         book._follow(curves, *curves.at(t))
         return book
+
+    def _default_curves(self) -> Curves:
+        return self._curves or Curves.flat(self._pd, self._survival, self._horizon)
 
     def _follow(self, curves: Curves, pd: Floats, survival: Floats) -> None:
         """Take the probabilities that `curves` give at the horizon."""
@@ -223,7 +225,7 @@ class Portfolio:
         if "pd" in self._exact:
             for i in np.flatnonzero(survival < 0.5):
                 if isinstance(value := self._exact["pd"][i], str | Fraction):
-                    survival[i] = max(1 - Fraction(value), 0)
+                    survival[i] = max(float(1 - Fraction(value)), 0.0)
         return survival
 
     @cached_property

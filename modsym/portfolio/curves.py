@@ -33,11 +33,14 @@ class Curves:
             total = -np.where(pd < 0.5, np.log1p(-pd), np.log(survival))
         return Curves(total[:, None] / horizon, np.array([horizon]))
 
-    def at(self, t: float) -> tuple[Floats, Floats]:
-        """The probabilities of default by `t` > 0 and of survival, to full relative precision."""
+    def at(self, t: float | Floats) -> tuple[Floats, Floats]:
+        """The probabilities of default by `t` > 0 and of survival, to full relative precision.
+
+        A column of times gives a row for each.
+        """
         starts, ends = np.append(0.0, self.tenors[:-1]), np.append(self.tenors[:-1], np.inf)
         with np.errstate(over="ignore"):
-            total = self.hazard @ np.maximum(np.minimum(ends, t) - starts, 0.0)
+            total = np.maximum(np.minimum(ends, t) - starts, 0.0) @ self.hazard.T
         return -np.expm1(-total), np.exp(-total)
 
 

@@ -1,0 +1,1 @@
+"""Synthetic CDO tranches: their legs, their spreads and implied correlations."""

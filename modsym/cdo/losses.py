@@ -1,0 +1,127 @@
+"""Expected tranche losses through time, by any method."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modsym.arrays import Floats
+from modsym.cdo import grid
+from modsym.cdo.terms import Tranches
+from modsym.errors import InputError
+from modsym.kernels.kinds import CALL
+from modsym.methods.auto import Auto
+from modsym.methods.base import Estimate, Method
+from modsym.methods.problem import Problem
+from modsym.portfolio.lattice import common_lattice, round_unit
+from modsym.progress import track
+
+LATTICE_RTOL = 1e-4  # of a spread
+_FLOOR = 1e-12  # of the pool: smaller expected losses are held to an absolute error
+_FEW_STEPS = 2**14  # a common unit is used if the highest strike is no more steps than this
+_MOST_STEPS = 2**19  # up to the highest strike, in a lattice of our choosing
+_FINER = 4  # than the lattice before, when that was too coarse
+
+
+def pool_at(problem: Problem, maturity: float) -> Problem:
+    """The problem at the maturity, with the model fixed by the book as it was given."""
+    book = problem.book
+    if not 0 < book.exposure.sum() < np.inf:
+        raise InputError(
+            f"The pool's notional, the sum of its exposures, is {book.exposure.sum():g}; "
+            "tranches need a finite notional above 0."
+        )
+    return replace(problem, book=book.at(maturity), model=problem.model._for_book(book))
+
+
+def tranche_losses(problem: Problem, method: Method, tranches: Tranches, dates: Floats) -> Estimate:
+    """Expected losses as shares of the pool, dates × tranches, for a problem from `pool_at`."""
+    notional = float(problem.book.exposure.sum())
+    points, back = np.unique([tranches.attachment, tranches.detachment], return_inverse=True)
+    pool = _Pool(method, notional, notional * points, *back.reshape(2, -1))
+    problem, last = pool.on_good_lattice(problem)
+    if pool.on_grid(problem):
+        return pool.all_at_once(problem, dates)
+    # The legs need each date's loss only to the accuracy of the last.
+    last = last or pool.at_horizon(problem)
+    floor = max(_FLOOR, last.value.min(where=last.value > 0, initial=1.0))
+    rows = []
+    with track("Pricing tranches", len(dates) - 1) as advance:
+        for t in dates[:-1].tolist():
+            rows.append(pool.at_horizon(replace(problem, book=problem.book.at(t)), floor))
+            advance(1)
+    return _stacked([*rows, last])
+
+
+@dataclass(frozen=True)
+class _Pool:
+    """Tranche j runs from ``strikes[lower[j]]`` to ``strikes[upper[j]]``, in currency."""
+
+    method: Method
+    notional: float
+    strikes: Floats
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def on_grid(self, problem: Problem) -> bool:
+        return isinstance(self.method, Auto) and grid.serves(problem, self.strikes)
+
+    def all_at_once(self, problem: Problem, dates: Floats) -> Estimate:
+        assert isinstance(self.method, Auto)
+        floor = _FLOOR * self.notional
+        return self._spreads(grid.calls(problem, dates, self.strikes, self.method.rtol, floor))
+
+    def at_horizon(self, problem: Problem, floor: float = _FLOOR) -> Estimate:
+        """One row, for the book's own horizon."""
+        if self.on_grid(problem):
+            return self.all_at_once(problem, np.array([problem.book.horizon]))
+        law, strikes = self.method._law(problem), self.strikes
+        if law.unit is not None:  # an approximation's mass above the largest loss counts as on it
+            strikes = np.minimum(strikes, problem.lattice.amounts(np.array(problem.span[1])))
+        found = law.evaluate(CALL, strikes, floor * self.notional)
+        errors = {source: found.error(source)[None] for source in found.errors}
+        losses = self._spreads(Estimate(found.plain()[None], errors=errors, doubts=found.doubts))
+        for error in losses.errors.values():
+            error[:, strikes[self.lower] == strikes[self.upper]] = 0.0
+        return losses
+
+    def _spreads(self, calls: Estimate) -> Estimate:
+        """A tranche's loss is a call spread."""
+        errors = {
+            source: (error[:, self.lower] + error[:, self.upper]) / self.notional
+            for source, error in calls.errors.items()
+        }
+        value = (calls.value[:, self.lower] - calls.value[:, self.upper]) / self.notional
+        return Estimate(value, errors=errors, doubts=calls.doubts)
+
+    def on_good_lattice(self, problem: Problem) -> tuple[Problem, Estimate | None]:
+        """The problem with its unit chosen, and its losses if the choice needed them.
+
+        The default lattice is made for VaR, whose error is of first order in the unit. That of
+        a call is of second order, so we start far coarser and refine until it is small.
+        """
+        amounts = problem.of_live(problem.book._amount)
+        if problem.unit is not None or not len(amounts):
+            return problem, None
+        inner = self.strikes[(self.strikes > 0) & (self.strikes < amounts.sum())]
+        reach = inner.max() if len(inner) else amounts.mean()
+        thinnest = np.diff(self.strikes, prepend=0.0)[self.strikes > 0].min()
+        unit = max(np.sqrt(amounts.mean() * min(thinnest, reach)) / 64, reach / _FEW_STEPS)
+        common = common_lattice(amounts)
+        exact = 0.0 if common is None else float(common.unit)
+        if exact >= min(unit / _FINER, reach / _FEW_STEPS * _FINER):
+            return (problem if problem.lattice.exact else replace(problem, unit=exact)), None
+        while True:
+            problem = replace(problem, unit=max(float(round_unit(unit)), exact))
+            last = self.at_horizon(problem)
+            other = np.nan_to_num(last.error("truncation", "integration", "sampling"))
+            allowed = np.maximum(LATTICE_RTOL / 3 * np.abs(last.value), other + 1e-11)
+            unit /= _FINER
+            if (last.error("lattice") <= allowed).all() or reach / unit > _MOST_STEPS:
+                return problem, last
+
+
+def _stacked(rows: list[Estimate]) -> Estimate:
+    """The doubts kept are the last date's, which carries most of the legs' value."""
+    sources = dict.fromkeys(source for row in rows for source in row.errors)
+    errors = {source: np.concatenate([row.error(source) for row in rows]) for source in sources}
+    return Estimate(np.concatenate([row.value for row in rows]), 0.0, errors, [], rows[-1].doubts)
