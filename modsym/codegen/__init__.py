@@ -1,0 +1,1 @@
+"""From the formulas in `modsym.symbolic` to functions and source files. No mathematics is here."""

@@ -1,0 +1,6 @@
+"""Derivations: the scheme's algebra, as users ask for it."""
+
+from modsym.derivation.cumulants import CumulantCheck, verify_cumulants
+from modsym.derivation.result import Derivation, derive
+
+__all__ = ["CumulantCheck", "Derivation", "derive", "verify_cumulants"]

@@ -1,0 +1,1 @@
+"""All the algebra. Nothing here imports the rest of modsym."""
