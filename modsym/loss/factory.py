@@ -5,6 +5,7 @@ from typing import Any
 
 from modsym import checks
 from modsym.errors import InputError
+from modsym.limits import MAX_DPS
 from modsym.loss.distribution import LossDistribution
 from modsym.methods.auto import Auto
 from modsym.methods.base import Method
@@ -64,6 +65,7 @@ def loss_distribution(
     book: Portfolio,
     model: Model | None = None,
     method: Method | None = None,
+    dps: int | None = None,
     *,
     unit: float | None = None,
     lattice_rtol: float = 1e-4,
@@ -78,13 +80,18 @@ def loss_distribution(
         How defaults depend on each other, such as `GaussianCopula`. None: independent names.
     method : optional
         How to compute; `Auto` by default.
+    dps : int, optional
+        Answer in `mpmath.mpf` numbers that are right to this many decimal digits, up to 1,000.
+        It serves `Exact`, `Auto`, `ModPoisson` and `ChenStein`, for independent names and the
+        one-factor Gaussian copula. Fractions and decimal strings are then taken exactly.
     unit : float, optional
         The unit of the loss lattice. By default losses with a common unit are used exactly,
         and others go on a lattice that keeps the expected loss and meets `lattice_rtol`.
     lattice_rtol : float, default 1e-4
         The target for the relative error in VaR and ES that comes from rounding to the lattice.
     executor : concurrent.futures.Executor, optional
-        Where to run simulation and many-factor integration. It does not change the result.
+        Where to run simulation, many-factor integration and high-precision work. It does not
+        change the result.
 
     Returns
     -------
@@ -98,5 +105,15 @@ def loss_distribution(
     >>> loss = ms.loss_distribution(book, ms.GaussianCopula(rho=0.3))
     >>> loss.value_at_risk(0.99), round(loss.expected_shortfall(0.99), 5)
     (81.0, 102.19962)
+    >>> import mpmath
+    >>> precise = ms.loss_distribution(ms.Portfolio(["0.02"] * 125), dps=30)
+    >>> mpmath.nstr(precise.sf(124), 30)
+    '4.25352958651173079329218259289e-213'
     """
-    return LossDistribution(pose(book, model, unit, lattice_rtol, executor), chosen_method(method))
+    problem = pose(book, model, unit, lattice_rtol, executor)
+    if dps is None:
+        return LossDistribution(problem, chosen_method(method))
+    from modsym.loss.precise import PreciseLossDistribution
+
+    digits = checks.whole(dps, "dps", 1, MAX_DPS)
+    return PreciseLossDistribution(problem, chosen_method(method), digits)

@@ -1,0 +1,260 @@
+"""The law of the loss in steps, to any number of digits."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property, partial
+from itertools import pairwise
+
+import numpy as np
+
+from modsym.arrays import Ints
+from modsym.errors import InputError, warn
+from modsym.limits import MAX_SEVERITY
+from modsym.parallel import in_order
+from modsym.precise.integrand import Integrand, Sample, Sampler
+from modsym.precise.names import Copula, Names
+from modsym.precise.normal import quantile
+from modsym.precise.numbers import ONE, ZERO, Decimals, decimals, rounded, tiny, working
+from modsym.precise.panels import Panels
+from modsym.precise.scheme import Scheme
+from modsym.precise.severity import Reach, Table
+from modsym.precise.trapezoid import Trapezoid, proved_step
+from modsym.progress import track
+
+_SLACK = 2  # digits carried beyond those asked for, so that a little may cancel
+_NODES_A_TASK = 8
+_FINEST_STEP = Decimal("5e-5")  # a steeper integrand is left to adaptive panels
+_STEEP = 1000  # ρ/(1 − ρ) from which panels treat a name's threshold as a break
+_MOST_HALVINGS = 6
+_DEPTHS = (20, 1500)  # a severity is first cut for results above 1e-20, and never below 1e-1500
+
+
+@dataclass(frozen=True)
+class Severity:
+    """Gives the table of Z at a value of the factor, at the working precision."""
+
+    table: Callable[[Decimal, Reach], Table]
+    varies: bool
+
+
+@dataclass
+class PreciseLaw:
+    """The exact law of the names, or with `scheme` the approximation to it."""
+
+    names: Names
+    severity: Severity | None
+    scheme: Scheme | None
+    executor: Executor | None = None
+    _known: dict[tuple[str, int], tuple[int, Decimal]] = field(default_factory=dict)
+
+    def values(self, kind: str, steps: Ints, digits: int, floor: Decimal = ZERO) -> Decimals:
+        """One of "pmf", "cdf", "sf" and "call" at steps from 0 up, each to so many digits.
+
+        A value below `floor` is right only relative to `floor`.
+        """
+        known = (self._known.get((kind, step), (0, ZERO)) for step in steps.tolist())
+        pairs = zip(steps.tolist(), known, strict=True)
+        found = {step: value for step, (right, value) in pairs if right >= digits}
+        missing = np.setdiff1d(steps, np.array(list(found), np.int64))
+        if len(missing):
+            values = self.settle(partial(self._deepen, kind, missing, floor), digits, floor)
+            for step, value in zip(missing.tolist(), values, strict=True):
+                found[step] = value
+                if value.copy_abs() >= floor:
+                    self._known[kind, step] = digits, value
+        return decimals(found[step] for step in steps.tolist())
+
+    def moment(self, central: bool, digits: int) -> Decimal:
+        """The mean, or with `central` the variance."""
+
+        def compute(digits: int) -> Sample:
+            sample = self._integrate("moments", np.zeros(1, np.int64), digits, None, ZERO, central)
+            mean, square, variance = sample.value
+            if central and self.has_factor:
+                return Sample(decimals([square - mean**2]), decimals([square]))
+            return Sample(*[decimals([variance if central else mean])] * 2)
+
+        return self.settle(compute, digits)[0]
+
+    def settle(
+        self, compute: Callable[[int], Sample], digits: int, floor: Decimal = ZERO
+    ) -> Decimals:
+        """Raise the precision until what cancels in `compute` leaves so many digits."""
+        used, most = digits + _SLACK, 2 * digits + (20 if self.has_factor else 1000)
+        while True:
+            with working(used + 10):
+                value, size = compute(used)[:2]
+                scale = np.maximum(np.abs(value), floor)
+                noise = scale < size * tiny(used - 1)
+                held = np.flatnonzero(~noise & (size != 0))
+                lost = max(size[held] / scale[held], default=ONE).adjusted() + 1
+                if noise.any() and used < most:
+                    used = min(2 * used, most)
+                elif used < digits + lost:
+                    used = digits + lost + 1
+                else:
+                    if noise.any():
+                        warn(
+                            f"A result given as 0 is only known to be under "
+                            f"{max(size[noise]) * tiny(used - 2):.0e} in size: its terms cancel "
+                            f"to {used} digits. Raise dps to look further."
+                        )
+                    return np.where(noise, np.array(ZERO), value)
+
+    @cached_property
+    def has_factor(self) -> bool:
+        return self._varies or any(self.names.rho)
+
+    @property
+    def _varies(self) -> bool:
+        return self.severity is not None and self.severity.varies
+
+    @cached_property
+    def _slopes(self) -> np.ndarray:
+        """ρ/(1 − ρ) for each kind of name, and 0 where ρ is 1."""
+        return np.array([0.0 if rho == 1 else float(rho / (1 - rho)) for rho in self.names.rho])
+
+    @cached_property
+    def _count(self) -> int:
+        return int(self.names.copies().sum())
+
+    def _deepen(self, kind: str, steps: Ints, floor: Decimal, digits: int) -> Sample:
+        """Long severities cost far less if tiny probabilities may be dropped, so try that first."""
+        depth = _DEPTHS[0]
+        if self.severity is None:
+            return self._integrate(kind, steps, digits, None, floor)
+        value, size = np.full((2, len(steps)), ZERO)
+        todo = np.arange(len(steps))
+        while len(todo) and depth <= _DEPTHS[1]:
+            least = tiny(depth)
+            sample = self._integrate(kind, steps[todo], digits, depth, max(floor, least))
+            value[todo], size[todo] = sample[:2]
+            todo = todo[np.maximum(np.abs(sample.value), floor) < least]
+            smallest = max(min(np.abs(value[todo]), default=ONE), floor)
+            seen = smallest > least * tiny(digits - 2) or smallest == floor > 0
+            depth = 1 - smallest.adjusted() if seen else 4 * (depth + digits)
+        if len(todo):
+            value[todo], size[todo] = self._integrate(kind, steps[todo], digits, None, floor)[:2]
+        return Sample(value, size)
+
+    def _integrate(
+        self,
+        kind: str,
+        steps: Ints,
+        digits: int,
+        depth: int | None,
+        floor: Decimal,
+        moving: bool = True,
+    ) -> Sample:
+        """The expectation over the factor. The mean needs none unless the severity varies."""
+        cap, scheme = int(steps.max()), None if kind == "moments" else self.scheme
+        largest = sum(holding.steps * int(holding.copies.sum()) for holding in self.names.holdings)
+        # Rounding errors grow with the names, the steps and the steepness in the factor.
+        guard = 7 + len(str(self._count * (cap + 1) * int(1 + self._slopes.max(initial=0))))
+        spare = 0
+        if scheme is not None:  # differences of order r over √mean steps cancel about this much
+            spare = 3 + math.ceil(scheme.order * math.log10(4 + 2 * math.sqrt(cap)))
+        names = self.names
+        if not (moving or self._varies):
+            names = Names(names.pd, [0.0] * len(names.pd), names.holdings)
+        with working(digits + guard + spare) as context:
+            places = None if depth is None else context.prec + depth + len(str(int(largest)))
+            copula = Copula(names)
+            integrand = Integrand(
+                names.holdings, copula, scheme, kind, steps, context.prec, spare, places, floor
+            )
+            reach = Reach(cap, places, 2 + (scheme.order if scheme and scheme.in_z else 0))
+            if not (self._varies or copula.moving):
+                return self._sampler(integrand, reach, None)([ZERO])[0]
+            bound = Decimal(1000)
+            if kind in ("call", "moments"):
+                bound *= (1 + rounded(Fraction(largest))) * (MAX_SEVERITY if self.severity else 1)
+            with track("Integrating over the factor") as advance:
+                sampler = self._sampler(integrand, reach, advance)
+                if kind == "moments":  # the conditional variance does not move one way
+                    return self._over_factor(
+                        _without_variance(sampler), integrand, bound**2, digits
+                    )
+                return self._over_factor(sampler, integrand, bound, digits)
+
+    def _sampler(
+        self, integrand: Integrand, reach: Reach, advance: Callable[[int], None] | None
+    ) -> Sampler:
+        severity, fixed = self.severity, [(1, ONE)]
+        if severity is not None and not severity.varies:
+            fixed = severity.table(ZERO, reach)
+
+        def sample(factors: list[Decimal]) -> list[Sample]:
+            nodes = [
+                (z, severity.table(z, reach) if severity and severity.varies else fixed)
+                for z in factors
+            ]
+            tasks = [nodes[i : i + _NODES_A_TASK] for i in range(0, len(nodes), _NODES_A_TASK)]
+            if advance is None and self.executor is None:  # leave the bar to the recursion
+                return integrand(nodes)
+            samples: list[Sample] = []
+            for part in in_order(integrand, tasks, self.executor, "High precision"):
+                samples += part
+                if advance is not None:
+                    advance(len(part))
+            return samples
+
+        return sample
+
+    def _over_factor(
+        self, sampler: Sampler, integrand: Integrand, bound: Decimal, digits: int
+    ) -> Sample:
+        rigid = [pd for pd, rho in zip(self.names.pd, self.names.rho, strict=True) if rho == 1]
+        slopes, copies = self._slopes, self.names.copies()
+        if rigid and not (slopes.any() or self._varies):
+            return _comonotone(sampler, rigid)
+        # A moment multiplies the conditional PDs of two names at most.
+        stiffness = 2 * slopes.max(initial=0) if integrand.kind == "moments" else slopes @ copies
+        step = proved_step(1 + stiffness, digits)
+        if not (rigid or self._varies or step < _FINEST_STEP):
+            rule = Trapezoid(sampler, bound, digits)
+            return rule.integrate(step) if integrand.scheme is None else _halve(rule, step, digits)
+        breaks = [
+            threshold / loading
+            for i, threshold, loading, residual in integrand.copula.moving
+            if not residual or slopes[i] > _STEEP
+        ]
+        gentle = 1 + (slopes * (slopes <= _STEEP)) @ copies
+        width = Decimal(2) ** min(1, math.floor(math.log2(32 / math.sqrt(gentle))))
+        shape = self._severity_shape if self._varies else None
+        return Panels(sampler, bound, digits, breaks, width, shape).integrate()
+
+    def _severity_shape(self, z: Decimal) -> Decimal:
+        """One number that changes with any entry of the severity's table."""
+        assert self.severity is not None
+        table = self.severity.table(z, Reach(0, None, 0))
+        return sum((chance * Decimal(math.sqrt(k + math.e)) for k, chance in table), ZERO)
+
+
+def _without_variance(sampler: Sampler) -> Sampler:
+    return lambda nodes: [Sample(s.value[[0, 1, 1]], s.size) for s in sampler(nodes)]
+
+
+def _halve(rule: Trapezoid, step: Decimal, digits: int) -> Sample:
+    """No step is proved for the scheme, so it is halved until that changes nothing."""
+    coarse = rule.integrate(step)
+    for halvings in range(1, _MOST_HALVINGS + 1):
+        fine = rule.integrate(step, halvings)
+        if (np.abs(fine.value - coarse.value) <= fine.size * tiny(digits)).all():
+            return fine
+        coarse = fine
+    raise InputError(
+        f"The integral over the factor does not settle to {digits} digits; lower dps or the order."
+    )
+
+
+def _comonotone(sampler: Sampler, pds: list[Fraction | float]) -> Sample:
+    """With ρ = 1 nothing changes between two thresholds, and the gap in PD is the weight."""
+    pieces = list(pairwise(sorted({Fraction(0), Fraction(1), *map(Fraction, pds)})))
+    nodes = [quantile(rounded((a + b) / 2), rounded(1 - (a + b) / 2)) for a, b in pieces]
+    weights = decimals(rounded(b - a) for a, b in pieces)
+    return Sample(*np.tensordot(weights, np.array([s[:2] for s in sampler(nodes)]), 1))
