@@ -1,0 +1,142 @@
+"""A rectangle of cells, and how to name places in it."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from modsym.arrays import Ints
+from modsym.errors import InputError
+from modsym.limits import MAX_FILE_CELLS
+
+_UNSEEN = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\ufeff]")
+_AREA = re.compile(r"([A-Z]{0,3})(\d{0,12}):([A-Z]{0,3})(\d{0,12})")
+
+
+class Percent(float):
+    """A workbook's number that is shown with a % sign. Its value is the decimal."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells of one file, sheet or frame, headers and all.
+
+    Attributes
+    ----------
+    label : the file and sheet, for messages.
+    cells : rows × columns; strings, or objects where the source has types.
+    lines : the ascending number by which users know each row, and `noun`, what they call it.
+    widths : for delimited text, the number of fields on each line.
+    point : whether "1.234" has a decimal point when nothing else says so.
+    left : the number of columns cut off on the left.
+    """
+
+    label: str
+    cells: np.ndarray
+    lines: Ints
+    noun: str = "line"
+    widths: Ints | None = None
+    point: bool = False
+    notes: tuple[str, ...] = ()
+    left: int = 0
+
+    def row(self, index: int) -> list[str]:
+        """One row as tidy text."""
+        return [text(cell) for cell in self.cells[index].tolist()]
+
+    def name_rows(self, rows: Sequence[int] | Ints) -> str:
+        """Such as "lines 7, 12-14"."""
+        runs = self._runs(rows)
+        more = f" and others ({len(rows):,} in all)" if len(runs) > 6 else ""
+        return f"{self.noun}{'s' * (len(rows) > 1)} {', '.join(runs[:6])}{more}"
+
+    def spans(self, rows: Sequence[int] | Ints) -> str:
+        """The same rows as the value of an option."""
+        runs = self._runs(rows)
+        return ",".join(runs[:6] + ["..."] * (len(runs) > 6))
+
+    def _runs(self, rows: Sequence[int] | Ints) -> list[str]:
+        lines = self.lines[np.asarray(rows)]
+        parts = np.split(lines, np.flatnonzero(np.diff(lines) != 1)[:7] + 1)
+        return [f"{part[0]}-{part[-1]}" if len(part) > 1 else f"{part[0]}" for part in parts]
+
+    def letter(self, column: int) -> str:
+        """The column as a spreadsheet names it."""
+        number, name = column + self.left + 1, ""
+        while number:
+            number, digit = divmod(number - 1, 26)
+            name = chr(65 + digit) + name
+        return name
+
+    def crop(self, area: str) -> "Grid":
+        """The part named as in a spreadsheet: "B3:F40", "3:40" or "B:F"."""
+        found = _AREA.fullmatch(str(area).upper().replace("$", "").replace(" ", ""))
+        if not found:
+            raise InputError(f"area is {area!r}; give one such as 'B3:F40', '3:40' or 'B:F'.")
+        top = np.searchsorted(self.lines, int(found[2])) if found[2] else 0
+        bottom = np.searchsorted(self.lines, int(found[4]), "right") if found[4] else None
+        left, right = max(_column_number(found[1]) - 1, 0), _column_number(found[3]) or None
+        rows = slice(top, bottom)
+        widths = None if self.widths is None or right else self.widths[rows] - left
+        cells = self.cells[rows, left:right]
+        return replace(self, cells=cells, lines=self.lines[rows], widths=widths, left=left)
+
+
+def _column_number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(reversed(letters)))
+
+
+def check_size(label: str, rows: int, columns: int) -> None:
+    """Refuse a table past the limit on cells."""
+    if rows * columns > MAX_FILE_CELLS:
+        raise InputError(
+            f"{label} has at least {rows:,} rows of {columns:,} columns; the limit is "
+            f"{MAX_FILE_CELLS:,} cells. Remove the columns that are not needed."
+        )
+
+
+def objects(label: str, rows: Sequence[Sequence[Any]]) -> np.ndarray:
+    """Rows of any lengths as a rectangle of objects."""
+    width = max(map(len, rows), default=0)
+    check_size(label, len(rows), width)
+    cells = np.empty((len(rows), width), object)
+    for j in range(width):
+        column = (row[j] if j < len(row) else None for row in rows)
+        cells[:, j] = np.fromiter(column, object, len(rows))
+    return cells
+
+
+def text(cell: Any) -> str:
+    """A cell as a user sees it: trimmed, on one line, with 8.0 as "8" and nothing as ""."""
+    if not isinstance(cell, str):
+        if cell is None or (isinstance(cell, float) and cell != cell):
+            return ""
+        cell = repr(float(cell)).removesuffix(".0") if isinstance(cell, float) else str(cell)
+    if not (cell.isascii() and cell.isprintable()):
+        cell = cell.encode(errors="replace").decode()
+        cell = " ".join(unicodedata.normalize("NFC", _UNSEEN.sub("", cell)).split())
+    return cell.strip()
+
+
+def texts(cells: list[Any]) -> list[str]:
+    """`text` for many cells, at once where they need no more than trimming."""
+    if set(map(type, cells)) == {str}:
+        joined = " ".join(cells)
+        if joined.isprintable() and unicodedata.is_normalized("NFC", joined):
+            return list(map(str.strip, cells))
+    return list(map(text, cells))
+
+
+def key(label: str) -> str:
+    """What is left of a label when case, width, spacing and a final ".0" are ignored."""
+    plain = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", plain.replace("−", "-").replace("–", "-"))
+
+
+def listed(items: Iterable[object], most: int = 12) -> str:
+    """A few items in quotes, for a message."""
+    shown = [repr(item if len(item) <= 60 else item[:57] + "...") for item in map(str, items)]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" * (len(shown) > most))

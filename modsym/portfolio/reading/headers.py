@@ -1,0 +1,126 @@
+"""What a column's header says: its role, its unit and its tenor."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+SURE, LIKELY, POSSIBLE = 0, 1, 2  # "EAD", "Balance", "Exposure after netting"
+
+CURRENCIES = (
+    "usd eur gbp chf jpy cad aud nzd sek nok dkk pln czk huf ron cny rmb hkd sgd inr krw brl mxn "
+    "zar rub try ils aed sar twd thb myr idr"
+)
+
+# Spellings without spaces: the sure ones, then the likely ones.
+_SPELLINGS = {
+    "pd": (
+        "pd pds probabilitydefault defaultprobability defaultprobabilities defaultprob probdefault "
+        "defprob pdefault edf ausfallwahrscheinlichkeit probabilitedefaut",
+        "p prob probability default_rate defaultfrequency",
+    ),
+    "exposure": (
+        "ead exposure exposures exposuredefault notional notionals nominal exposition",
+        "amount amt balance outstanding principal face par size weight marketvalue bookvalue "
+        "drawn outstandingbalance outstandingprincipal principalbalance principaloutstanding upb "
+        "betrag saldo montant encours",
+    ),
+    "lgd": ("lgd lgds lossgivendefault verlustquote", "severity lossseverity"),
+    "recovery": ("recovery recoveries rr recov", "rec"),
+    "rating": ("rating ratings ratinggrade ratingclass", "grade notation"),
+    "hazard": ("hazard defaultintensity", "intensity"),
+    "spread": ("spread spreads cds cdsspread parspread cdsparspread", ""),
+    "rho": ("rho ρ assetcorrelation assetcorr", "correlation corr rsq rsquared"),
+    "sector": ("sector sektor secteur", "industry industrysector branche"),
+    "name": (
+        "obligor obligorid counterparty counterpartyid issuer issuerid borrower borrowerid "
+        "customer customerid client clientid debtor name names obligorname counterpartyname "
+        "issuername borrowername customername clientname cpname company companyname entity "
+        "entityname referenceentity ticker kunde nom",
+        "id facility facilityid number no ref reference cpnumber isin cusip account contract loan",
+    ),
+}
+_ROLES = {
+    spelling: (role, rank)
+    for role, ranks in _SPELLINGS.items()
+    for rank, spellings in enumerate(ranks)
+    for spelling in spellings.split()
+}
+_SCALES = f"of at in de k m mm mn mio bn million millions thousand thousands 000 000s {CURRENCIES}"
+_FILLERS = (
+    "rate ratio value amount amt expected current total gross net loan credit risk internal annual "
+    "cumulative obligor borrower counterparty issuer mid assumed"
+)
+_HINTS = {"pd", "exposure", "lgd", "recovery", "spread"}
+_HINT_WORDS = {word: word for word in _HINTS} | dict.fromkeys(
+    ("ead", "notional", "nominal", "balance", "outstanding", "principal"), "exposure"
+)
+_UNITS = {
+    "percent": re.compile(r"%|\b(pct|perc|per ?cent(age)?|prozent)\b"),
+    "permille": re.compile(r"‰|\b(per ?mille?|promille)\b"),
+    "bp": re.compile(r"\b(bps?|b ps|basis ?points?)\b"),
+    "decimal": re.compile(r"\b(decimals?|fraction)\b"),
+}
+_TENOR = re.compile(r"(\d+(?:\.\d+)?|\bone|\bfive)[ -]?(?:(y|yrs?|years?)|m|mo|mths?|months?)\b")
+_CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+_LOADING = re.compile(r"(factor )?loadings?( .*|\d+)?|.* loading")
+
+
+@dataclass(frozen=True)
+class Header:
+    """`rank` says how sure the role is. A `bare` header, such as "5Y", is only a tenor."""
+
+    role: str | None = None
+    rank: int = POSSIBLE
+    unit: str | None = None
+    tenor: float | None = None
+    bare: bool = False
+
+
+@lru_cache(maxsize=4096)
+def understand(header: str) -> Header:
+    """Read a header such as "Spread_5Y (bp)"."""
+    if len(header) > 120:
+        return Header()
+    plain = "".join(
+        c for c in unicodedata.normalize("NFKD", header) if not unicodedata.combining(c)
+    )
+    # Word breaks in "RecoveryRate" are real; those in "LgD" are not.
+    readings = [_understand(_CAMEL.sub(" ", plain).casefold()), _understand(plain.casefold())]
+    return min(readings, key=lambda reading: (reading.rank, reading.role is None))
+
+
+def _understand(header: str) -> Header:
+    header, unit, tenor = header.replace("_", " "), None, None
+    for name, pattern in _UNITS.items():
+        if pattern.search(header):
+            header, unit = pattern.sub(" ", header), unit or name
+    if found := _TENOR.search(header):
+        count = {"one": 1.0, "five": 5.0}.get(found[1]) or float(found[1])
+        header, tenor = _TENOR.sub(" ", header), (count if found[2] else count / 12) or None
+    words = re.findall(r"\w+", header)
+    if tenor and not set(words) - {"in"}:
+        return Header("spread", LIKELY, unit, tenor, bare=True)
+    if _LOADING.fullmatch(" ".join(words)):
+        return Header("loadings", SURE, unit)
+    outside = re.findall(r"\w+", re.sub(r"\(.*?\)|\[.*?\]", " ", header))
+    for candidate in (words, outside):
+        core = [word for word in candidate if word not in _SCALES.split()]
+        lean = [word for word in core if word not in _FILLERS.split()]
+        for spelling in ("".join(core), "_".join(core), "".join(lean)):
+            if spelling in _ROLES:
+                return Header(*_ROLES[spelling], unit, tenor)
+        if not lean and {"amount", "amt", "value"} & set(core) and "expected" not in core:
+            return Header("exposure", LIKELY, unit)
+    hinted = next((_HINT_WORDS[word] for word in words if word in _HINT_WORDS), None)
+    return Header(hinted, POSSIBLE, unit, tenor)
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell is only a unit, such as "(%)", "bp" or "EUR m"."""
+    rest = cell.casefold()
+    for pattern in _UNITS.values():
+        rest = pattern.sub(" ", rest)
+    words = set(re.findall(r"\w+", rest))
+    said = bool(words) or rest != cell.casefold() or any(sign in cell for sign in "$€£¥")
+    return said and words <= set(_SCALES.split()) - {"000"}
