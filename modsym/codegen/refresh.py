@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from modsym.codegen.languages import PythonPrinter
-from modsym.symbolic import poisson, scheme
+from modsym.symbolic import poisson, scheme, tilted
 
 COMMAND = "python -m modsym.codegen"
 TARGET = Path(__file__).parents[1] / "kernels" / "generated.py"
@@ -12,6 +12,7 @@ TARGET = Path(__file__).parents[1] / "kernels" / "generated.py"
 FORMULAS = (
     poisson.poisson_log_mass,
     poisson.poisson_ratio,
+    poisson.poisson_ratio_inwards,
     scheme.scale,
     scheme.coefficients,
     scheme.moment_coefficients,
@@ -22,6 +23,9 @@ FORMULAS = (
     scheme.call_terms,
     scheme.tail_base,
     scheme.poisson_call,
+    scheme.times_mass,
+    tilted.binomial_variable,
+    tilted.exponential_coefficient,
 )
 
 _HEAD = f'''"""Generated from modsym.symbolic by ``{COMMAND}``. Do not edit."""

@@ -55,6 +55,13 @@ def poisson_ratio(x: float, lam: float) -> float:
 
 
 @compiled
+def poisson_ratio_inwards(x: float, lam: float, ratio: float) -> float:
+    """poisson_ratio at x from that at the next point away from lam, which is the stable
+    direction."""
+    return (lam * (ratio + 1.0) / (x + 1.0) if lam < x + 1.0 else (ratio * x / lam - 1.0))
+
+
+@compiled
 def scale(lam: float) -> float:
     """The scale s for the mean lam."""
     return (lam if (lam < 1.0) and (lam > 0.0) else 1.0)
@@ -181,3 +188,23 @@ def tail_base(x: float, lam: float) -> float:
 def poisson_call(strike: float, lam: float, ratio: float) -> float:
     """E[(Po - strike)+] less its base, as a multiple of P(Po = floor(strike))."""
     return lam + ratio * (lam - strike)
+
+
+@compiled
+def times_mass(ratio: float, log_mass: float) -> float:
+    """ratio * exp(log_mass), also where the second factor alone would underflow."""
+    root = math.exp(log_mass / 2.0)
+    current = ratio * root
+    return (current * root if root > 0.0 else 0.0)
+
+
+@compiled
+def binomial_variable(w: float, average: float) -> float:
+    """The variable u of the expansion round a binomial law. w may be complex."""
+    return w / (average * w + 1.0)
+
+
+@compiled
+def exponential_coefficient(k: int, power_sum: float) -> float:
+    """The coefficient of u^k in the exponent, from the k-th power sum."""
+    return (-1.0 if (k - 1) % 2 else 1.0) * power_sum / k

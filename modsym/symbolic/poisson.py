@@ -88,7 +88,15 @@ poisson_ratio = Formula(
     tables=tuple(zip((_NODES, _WEIGHTS), _legendre_rule(), strict=True)),
 )
 
-# The same two functions at any precision: they take the place of those above under mpmath.
+ratio = reals("ratio")
+poisson_ratio_inwards = Formula(
+    "poisson_ratio_inwards",
+    "poisson_ratio at x from that at the next point away from lam, which is the stable direction.",
+    (x, lam, ratio),
+    choose(upper_side(x, lam), lam * (1 + ratio) / (x + 1), x * ratio / lam - 1),
+)
+
+# The first two functions at any precision: they take the place of those above under mpmath.
 ANY_PRECISION = (
     Formula(
         poisson_log_mass.name,

@@ -257,6 +257,26 @@ call = Formula(
     ),
 )
 
+mass = Formula(
+    "mass",
+    "P(L = x) under the scheme, for a whole number x >= 0 and lam > 0. u is work space.",
+    (x, lam, s, order, b, u),
+    body=(Run(derivatives(order, x, lam, s, u)),),
+    result=times_mass(1 + mass_terms(2, order, b, u), poisson_log_mass(x, lam)),
+)
+
+cumulative = Formula(
+    "cumulative",
+    "P(L <= x) under the scheme, for x >= 0 and lam > 0. u is work space.",
+    (x, lam, s, order, b, u),
+    body=(
+        *_prepare(x),
+        Let(correction, tail_terms(2, order, s, b, u)),
+        Let(current, 1 - tail_base(whole, mean)),
+    ),
+    result=current - times_mass(ratio + correction, log_mass),
+)
+
 
 def _unscaled(formula: Formula, source: str, fill: Statement) -> Formula:
     point = formula.arguments[0]

@@ -1,0 +1,113 @@
+"""The scheme's signed law on a window of the lattice, by Fourier transform."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from modsym.arrays import Floats, Ints
+from modsym.kernels.scheme_bounds import Groups, log_bound, tilted_rates
+from modsym.kernels.scheme_spectrum import (
+    Complexes,
+    add_directly,
+    add_powers,
+    add_spikes,
+    sum_scheme,
+)
+
+DEPTH = 36.0  # what is left out, off the window or off the spectrum, is below e^(−DEPTH)
+
+_EPSILON = np.finfo(float).eps
+
+
+class Spectrum(NamedTuple):
+    """The tilted scheme over exp(`cumulant`), one row an order, at the frequencies `alive`."""
+
+    alive: Ints
+    value: Complexes
+    error: Floats
+    cumulant: float
+
+
+def grid_size(points: int) -> int:
+    """The next size that is quick to transform; there are four to an octave."""
+    quarter = 2 ** max(points.bit_length() - 3, 1)
+    return -(-points // quarter) * quarter
+
+
+@lru_cache(maxsize=8)
+def _small_turns(size: int) -> Complexes:
+    index = np.arange(size)
+    angle = -2 * np.pi / size * np.where(2 * index > size, index - size, index)
+    return -2 * np.sin(angle / 2) ** 2 + 1j * np.sin(angle)
+
+
+def _turns(size: int) -> Complexes:
+    """e^(iθ) − 1 at each frequency, to full relative precision."""
+    return _small_turns(size) if size <= 2**19 else _small_turns.__wrapped__(size)
+
+
+def scheme_spectrum(groups: Groups, t: float, size: int, orders: Ints) -> Spectrum:
+    """The transform at the ascending `orders`. If `groups` has coefficients in z, the first row
+    is the paper's expansion instead."""
+    top, sums, start, offset, _, in_z = groups
+    sums = sums[:, : max(orders[-1], 1) + 1]
+    rate, centre = tilted_rates(groups, t)
+    cumulant, bound = log_bound(groups, t)
+    atoms, places = np.diff(start), offset % size
+    intensity = rate * np.repeat(sums[:, 1], atoms)
+    exponent = fft.rfft(np.bincount(places, intensity, size))
+    exponent -= exponent[0]
+    alive = np.flatnonzero(exponent.real > -DEPTH - bound)
+
+    # Each group's powers are either summed at every live frequency, or written out as a series
+    # and transformed with the others. A series cancels where the powers of `reach` grow.
+    order, transform = sums.shape[1] - 1, 0.5 * size * math.log2(size)
+    reach, live = centre + 2 * top, top > 0
+    direct_cost = len(alive) * (2.0 * atoms + order)
+    as_series = live & (reach <= 1) & (3.0 * (order * (atoms + 1.0)) ** 2 < direct_cost)
+    if direct_cost[as_series].sum() < order * transform:
+        as_series[:] = False
+    alone = live & ~as_series & (direct_cost > 4 * transform + len(alive) * order)
+    direct = np.flatnonzero(live & ~as_series & ~alone)
+    all_direct = len(direct) == live.sum()
+
+    powers = np.zeros((order + 1, len(alive)), complex)
+    noise = 16 + order + math.sqrt(2 * intensity.sum() * (DEPTH + bound)) / 2
+    if not all_direct:
+        powers[1] = exponent[alive]
+        noise += intensity.sum()
+    if as_series.any() and order > 1:
+        series = np.zeros((order - 1, size))
+        add_spikes(groups, rate, np.flatnonzero(as_series), series)
+        for k, row in enumerate(series, 2):
+            powers[k] = fft.rfft(row)[alive]
+        noise += math.log(order) * (sums[as_series, 2] @ reach[as_series] ** 2)
+    for group in np.flatnonzero(alone):
+        own = slice(start[group], start[group + 1])
+        v = fft.rfft(np.bincount(places[own], rate[own], size))[alive] - top[group]
+        add_powers(groups[1][group], v, 2, powers)
+    if len(direct):
+        add_directly(groups, rate, centre, direct, alive, _turns(size), 2 - all_direct, powers)
+    value, parts = sum_scheme(powers, orders)
+    if len(in_z):
+        z = math.exp(min(t, 600.0)) * _turns(size)[alive] + math.expm1(min(t, 600.0))
+        value[0] = np.exp(powers[1]) * np.polyval(in_z[::-1], z)
+        parts[0] = np.exp(powers[1].real) * np.polyval(np.abs(in_z[::-1]), np.abs(z))
+    return Spectrum(alive, value, _EPSILON * noise * parts, cumulant)
+
+
+def invert(spectrum: Spectrum, row: int, size: int, low: int) -> Floats:
+    """The tilted masses at ``low + range(size)``."""
+    full = np.zeros(size // 2 + 1, complex)
+    full[spectrum.alive] = spectrum.value[row]
+    return np.roll(fft.irfft(full, size), -(low % size))
+
+
+def noise_levels(spectrum: Spectrum, row: int, size: int, t: float) -> tuple[float, float]:
+    """The absolute error in a tilted mass, and in a tilted tail."""
+    error, left_out = 2 * spectrum.error[row] / size, math.exp(-DEPTH)
+    gain = 1 + 1 / np.maximum(max(abs(t), 2 / size), 4 * spectrum.alive / size)
+    return error.sum() + left_out, error @ gain + 4 * left_out
