@@ -125,6 +125,8 @@ def plain(value: Any) -> Any:
         return None if math.isnan(value) else float(value) if math.isfinite(value) else str(value)
     if value is None or isinstance(value, int):
         return value
+    if hasattr(value, "_mpf_"):  # str would stop at the global precision
+        return value.context.nstr(value, max(15, int(value._mpf_[3] * math.log10(2))))
     if type(value).__name__ in ("NAType", "NaTType"):
         return None
     words = value.isoformat() if isinstance(value, datetime.date) else str(value)

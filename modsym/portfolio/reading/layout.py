@@ -115,9 +115,12 @@ def find_layout(grid: Grid, options: Options) -> Layout:
 
     start = top + 1
     below = grid.row(start) if start < len(grid.cells) else []
-    if any(map(is_unit, below)) and not any(map(is_number, below)):
+    if any(below) and not any(map(is_number, below)):  # perhaps a row of units
         numeric = [below[j] for role in (source, "exposure", loss) for j in chosen.get(role, ())]
-        if any(map(is_unit, numeric)) and all(is_unit(c) or is_missing(c) for c in numeric):
+        dashes = set(below) <= {"", "-"}
+        if dashes or (
+            any(map(is_unit, numeric)) and all(is_unit(c) or is_missing(c) for c in numeric)
+        ):
             headers = [f"{h} {c}" if is_unit(c) else h for h, c in zip(headers, below, strict=True)]
             start += 1
     return Layout(top, start, headers, chosen, source)

@@ -2,7 +2,9 @@
 
 import re
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +21,8 @@ POWERS = {"decimal": 0, "percent": 2, "permille": 3, "bp": 4}
 
 _UNIT_SPELLINGS = {"%": "percent", "bps": "bp", "fraction": "decimal"}
 _FLAGS = {"columns": "column", "defaults": "default", "obligor_pd": "obligor-pd"}
+
+_as_flags: ContextVar[bool] = ContextVar("modsym_flags", default=False)
 
 Spans = tuple[tuple[int, int], ...]
 
@@ -43,13 +47,23 @@ class Options:
     secondary: bool = False  # this is the rating table or a matrix, which no option addresses
 
 
+@contextmanager
+def spelled_as_flags() -> Iterator[None]:
+    """Within this, messages and notes give options as they are typed at the command line."""
+    token = _as_flags.set(True)
+    try:
+        yield
+    finally:
+        _as_flags.reset(token)
+
+
 def option(name: str, value: object, role: str | None = None) -> str:
-    """An option as it is written in Python and, in brackets, at the command line."""
-    python = repr(value) if role is None else f"{{{role!r}: {value!r}}}"
-    python = python.replace("'VALUE'", "VALUE").replace("'YEARS'", "YEARS")  # stand for numbers
-    word = "none" if value is None else str(value)
-    word = word if role is None else f"{role}={word}"
-    return f"{name}={python} (--{_FLAGS.get(name, name)} {shlex.quote(word)})"
+    """An option as the user would write it. "VALUE" and "YEARS" stand for numbers."""
+    if _as_flags.get():
+        word = f"{role}=" * bool(role) + ("none" if value is None else str(value))
+        return f"--{_FLAGS.get(name, name)} {shlex.quote(word)}"
+    written = value if value in ("VALUE", "YEARS") else repr(value)
+    return f"{name}={written}" if role is None else f"{name}={{{role!r}: {written}}}"
 
 
 def checked_columns(columns: Any) -> dict[str, list[str]]:

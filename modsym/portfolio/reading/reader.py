@@ -195,7 +195,8 @@ def _build(
         alone = f" To use one tenor alone: {option('tenor', 5)}."
         how = "a bootstrapped curve" if len(tenors) > 1 else "the flat hazard rate spread / LGD"
         notes.append(
-            f"PDs come from {how}. Mean spreads in bp: {', '.join(means)}.{alone * (len(tenors) > 1)}"
+            f"PDs come from {how}. Mean spreads in bp: {', '.join(means)}."
+            + alone * (len(tenors) > 1)
         )
     elif source == "hazard":
         years = horizon or tenor or 1

@@ -1,0 +1,113 @@
+"""``modsym price``."""
+
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+import modsym as ms
+from modsym.cli import parsing
+from modsym.cli.books import BookOptions
+from modsym.cli.methods import MethodOptions
+from modsym.cli.models import ModelOptions
+from modsym.cli.output import Formats, ReportOptions, Result, share
+from modsym.cli.running import compile_notice
+from modsym.cli.setting import set_up
+from modsym.errors import InputError
+
+_POINTS = "0,0.03,0.07,0.1,0.15,0.3,1"
+
+
+class Convention(StrEnum):
+    MARKET = "market"
+    PERIOD_END = "period_end"
+
+
+_FORMATS: Formats = {
+    "attachment": ("from", share),
+    "detachment": ("to", share),
+    "time": ("years", "{:.6g}".format),
+    "default_leg": ("default leg", "{:.8g}".format),
+    "premium_leg": ("premium leg", "{:.8g}".format),
+    "fair_spread": ("spread (bp)", lambda value: f"{1e4 * float(value):,.4f}"),
+    "spread_error": ("error (bp)", lambda value: f"{1e4 * float(value):.2g}"),
+    "expected_loss_of_tranche": ("expected loss", "{:.4%}".format),
+    "upfront_of_tranche": ("upfront", "{:.4%}".format),
+    "compound": ("compound", "{:.6f}".format),
+    "compound_high": ("second root", "{:.6f}".format),
+    "base": ("base", "{:.6f}".format),
+    "note": ("note", str),
+}
+
+
+def _terms(metavar: str | None, help: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=help, rich_help_panel="Tranches")
+
+
+def price(
+    book: BookOptions,
+    model: ModelOptions,
+    method: MethodOptions,
+    report: ReportOptions,
+    points: Annotated[
+        list[str] | None, _terms("SHARES", f"Of the pool, rising. Default {_POINTS}.")
+    ] = None,
+    maturity: Annotated[float, _terms("YEARS", "Of the tranches.")] = 5,
+    frequency: Annotated[float, _terms("N", "Payments a year.")] = 4,
+    convention: Annotated[
+        Convention, _terms(None, "Mid-period default with accrued premium, or the paper's legs.")
+    ] = Convention.MARKET,
+    coupon: Annotated[
+        list[str] | None,
+        _terms("SPREADS", "Give the upfront for this running spread, as in 500bp."),
+    ] = None,
+    by_date: Annotated[bool, _terms(None, "A row for every payment date.", "--by-date")] = False,
+    quotes: Annotated[
+        list[str] | None, _terms("SPREADS", "Imply correlations from these spreads, one a tranche.")
+    ] = None,
+    upfront: Annotated[
+        list[str] | None, _terms("SHARES", "Paid beside --quotes, as a share of each tranche.")
+    ] = None,
+) -> Result:
+    """Legs and fair spreads of CDO tranches, or the correlations that quotes imply."""
+    if quotes:
+        clashes = model.given() + ["--coupon"] * bool(coupon) + ["--by-date"] * by_date
+        if clashes:
+            raise InputError(f"--quotes solves for a Gaussian correlation; leave out {clashes[0]}.")
+        model = ModelOptions(rho="0")
+    elif upfront:
+        raise InputError("--upfront belongs with --quotes; to be told the upfront, give --coupon.")
+    edges, rate = parsing.numbers(points or [_POINTS], "--points"), book.interest()
+    terms: dict[str, Any] = {"maturity": maturity, "rate": rate, "frequency": frequency}
+    terms["convention"] = convention.value
+    setting = set_up(book, model, method, report)
+    result, how = setting.result, {"method": setting.method, "unit": method.unit}
+    with compile_notice():
+        if quotes:
+            spreads, paid = _each(quotes, "--quotes"), _each(upfront or ["0"], "--upfront")
+            table = ms.implied_correlation(
+                setting.book, edges, spreads, **terms, **how, upfront=paid
+            )
+            result.facts["model"] = result.summary["Model"] = "GaussianCopula(implied rho)"
+        else:
+            running = _each(coupon, "--coupon") if coupon else None
+            table = ms.price_tranches(
+                setting.book, setting.model, edges, **terms, **how, coupon=running, by_date=by_date
+            )
+            result.notes.append(
+                "Points and legs are shares of the pool; the premium leg is for a spread of 1. "
+                "Expected loss and upfront are shares of the tranche."
+            )
+    if book.rate is None:
+        result.notes.append("The interest rate is 0. To change that: --rate 0.05.")
+    result.facts |= terms
+    result.summary["Terms"] = (
+        f"{maturity:g} years, {frequency:g} payments a year, rate {book.rate or 0}, {convention}"
+    )
+    return setting.finish("tranches", table, _FORMATS)
+
+
+def _each(texts: list[str], flag: str) -> float | list[float]:
+    """One value for all the tranches, or one for each."""
+    values = parsing.numbers(texts, flag)
+    return values[0] if len(values) == 1 else values
