@@ -23,7 +23,7 @@ from modsym.methods.auto import Auto
 from modsym.methods.base import SOURCES, Method
 from modsym.methods.exact import Exact
 from modsym.methods.problem import Problem
-from modsym.precise.law import PreciseLaw, Severity
+from modsym.precise.law import FLOAT_DIGITS, PreciseLaw, Severity
 from modsym.precise.numbers import (
     ZERO,
     Decimals,
@@ -42,7 +42,6 @@ if TYPE_CHECKING:
     import pandas
 
 _SPARE = 3  # digits beyond dps that are right too, so that rounding to dps is almost surely right
-_FLOAT_DIGITS = 11  # what a severity known only in float64 leaves
 _FLOAT_SLACK = Fraction(4, 10**15)  # a float level this near a probability is meant to equal it
 _QUERIES = ("sf", "cdf", "pmf", "stop_loss", "value_at_risk", "expected_shortfall")
 
@@ -76,12 +75,13 @@ class PreciseLossDistribution(LossDistribution):
         severity = None
         if (given := problem.book._severity) is not None:
             precise = PreciseSeverity(given)
-            severity, self._unseen = Severity(precise.table, precise.varies), precise.unseen
+            severity = Severity(precise.table, precise.varies, precise.doubt is not None)
+            self._unseen = precise.unseen
             if precise.doubt is not None:
-                self._digits = min(self._digits, _FLOAT_DIGITS)
-                if dps > _FLOAT_DIGITS:
+                self._digits = min(self._digits, FLOAT_DIGITS)
+                if dps > FLOAT_DIGITS:
                     self._doubts.append(
-                        f"Only about {_FLOAT_DIGITS} of the {dps} digits asked for are right: "
+                        f"Only about {FLOAT_DIGITS} of the {dps} digits asked for are right: "
                         f"{precise.doubt}."
                     )
             with working(20):
@@ -159,10 +159,12 @@ class PreciseLossDistribution(LossDistribution):
         tails, steps = [1 - rational(level) for level in _items(alpha)], self._steps
         var = steps.quantiles([Level(tail) for tail in tails], self._digits)
         # No real loss passes the largest one, so the scheme's mass up there counts as on it.
-        *calls, top = self._values("call", [*var, steps.most])
+        calls = self._values("call", var)
+        top = steps.call_beyond_most(var, calls, self._digits)
         with working(self._digits + 10):
             result = decimals(
-                rounded(self._inputs.unit) * (step + (call - top) / rounded(tail))
+                rounded(self._inputs.unit)
+                * (step + (call - top) * (step < steps.most) / rounded(tail))
                 for step, call, tail in zip(var, calls, tails, strict=True)
             )
         return self._numbers(result, alpha)

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from modsym import checks
 from modsym.errors import InputError
 from modsym.limits import MAX_PRECISE_NAMES, MAX_STEPS
 from modsym.methods.problem import Problem
@@ -49,7 +48,7 @@ class Inputs:
             )
         self.problem, self._dps = problem, dps
         pd = _unit_column(book._exact.get("pd", book.pd), "pd")
-        rho = _correlations(problem, pd, dps)
+        rho = _rho(problem, pd, dps)
         amounts, which = _amounts(book)
         live = [i for i, j in enumerate(which) if pd[i] and amounts[j]]
         kinds = [(pd[i], 0.0 if pd[i] == 1 else rho[i]) for i in live]
@@ -110,18 +109,19 @@ def _unit_column(column: np.ndarray, name: str) -> list[Rational]:
     return values
 
 
-def _correlations(problem: Problem, pd: list[Rational], dps: int) -> list[Rational]:
+def _rho(problem: Problem, pd: list[Rational], dps: int) -> list[Rational]:
     model = problem.model
     if type(model) is Independent:
         return [0.0] * len(pd)
-    if type(model) is not GaussianCopula or model._given is None or model._dimension != 1:
+    if type(model) is not GaussianCopula or model._factors is not None:
         raise InputError(
             f"model is {model!r}, which has no high-precision twin. With dps give None or the "
             "one-factor GaussianCopula(rho=...); or leave out dps."
         )
     if isinstance(model._given, str) and model._given == "basel":
-        return _basel(problem, pd, dps)
-    given = np.array(model._given, dtype=object)
+        return _basel(pd, dps)
+    typed = np.asarray(model._given).dtype.kind in "OU"
+    given = np.array(model._given, object) if typed else model._correlations(problem.book)
     rho = _unit_column(np.broadcast_to(given, len(pd)), "rho")
     for value in set(rho):
         if 0 < 1 - value < _LEAST_RESIDUAL:
@@ -132,19 +132,13 @@ def _correlations(problem: Problem, pd: list[Rational], dps: int) -> list[Ration
     return rho
 
 
-def _basel(problem: Problem, pd: list[Rational], dps: int) -> list[Rational]:
+def _basel(pd: list[Rational], dps: int) -> list[Rational]:
     """0.24 − 0.12·(1 − exp(−50·PD))/(1 − exp(−50)), to more digits than any query will use."""
     with working(2 * dps + 100):
         whole = 1 - Decimal(-50).exp()
         weight = {p: (1 - (-50 * rounded(p)).exp()) / whole for p in set(pd)}
     exact = {p: Fraction(24 - 12 * Fraction(w), 100) for p, w in weight.items()}
-    rho: list[Rational] = [exact[p] for p in pd]
-    stated = problem.model._correlations(problem.book)  # type: ignore[attr-defined]
-    if not np.allclose(checks.as_floats(rho, "rho"), stated, rtol=1e-12, atol=0):
-        raise InputError(
-            "With dps, rho='basel' needs one-year PDs. Give each name's rho as a number."
-        )
-    return rho
+    return [exact[p] for p in pd]
 
 
 def _has_exact_amounts(book: Portfolio) -> bool:

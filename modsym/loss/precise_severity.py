@@ -30,7 +30,7 @@ class PreciseSeverity:
     def _law_at(self, z: Decimal) -> Any:
         if not self.varies:
             return self._severity.given
-        law = None
+        law: Any = None
         if not self._needs_floats:
             try:
                 with lending(precision()):
@@ -60,7 +60,7 @@ class PreciseSeverity:
         return None
 
     def _is_coarse(self, z: Decimal) -> bool:
-        """Whether the law moves with the factor, but not when a float cannot tell the difference."""
+        """Whether the law moves with the factor, but not over a step too small for a float."""
         if not is_exact(self._law_at(z)) or self._needs_floats:
             return True
         here, near, far = (self.table(z + h, Reach(0, 20, 0)) for h in (ZERO, tiny(22), tiny(7)))

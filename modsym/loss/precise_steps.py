@@ -1,5 +1,6 @@
 """A high-precision law on all the whole numbers: its functions, quantiles and expectations."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -15,6 +16,7 @@ from modsym.precise.measure import require_room
 from modsym.precise.numbers import ONE, ZERO, Decimals, decimals, rounded, tiny, total, working
 
 _SCOUTING = 6  # digits that place nearly every quantile
+_WHOLE = 1024  # a law of so many steps is always taken whole
 _POINTS = 512  # tried in each pass of a search
 
 
@@ -99,51 +101,67 @@ class Steps:
                 for level, grid in grids.items()
             }
 
+    def call_beyond_most(self, steps: list[int], calls: Decimals, digits: int) -> Decimal:
+        """The call struck at the greatest loss, as exactly as it matters beside other calls."""
+        if self.law.scheme is None or self.most == MAX_STEPS or not steps:
+            return ZERO
+        with working(digits):
+            floor, strike = min(np.abs(calls)), 2 * max(steps) + _WHOLE
+            while 2 * strike < self.most:
+                if abs(
+                    self.values("call", [strike], 2, floor * tiny(digits + 3))[0]
+                ) < floor * tiny(digits + 2):
+                    return ZERO
+                strike *= 2
+            return self.values("call", [self.most], digits, floor)[0]
+
     def expect(self, f: Callable[[list[int], int], Decimals], digits: int) -> Decimal:
         """Σ f(step)·pmf(step). `f` takes steps and the digits wanted of it."""
         return self.law.settle(lambda used: self._sum(f, used), digits)[0]
 
     def _sum(self, f: Callable[[list[int], int], Decimals], digits: int) -> Sample:
-        """An endless law is summed in blocks that double, until one adds nothing."""
+        """A long law is summed in growing blocks, until one adds nothing and no mass is left."""
         exact = self.law.scheme is None or not self.most
+        bounded = exact and self.most < MAX_STEPS
         first = self.least if exact else 0
-        last = self.most if self.most < MAX_STEPS else first + 64
+        last = min(self.most, first + (_WHOLE if self.most < MAX_STEPS else 64))
+        steps = self._sparse_support() if bounded and last < self.most else None
         value = size = ZERO
         while True:
-            steps = self._support(first, last) if exact else _every(first, last)
+            require_room(last - first)
+            steps = steps or list(range(first, last + 1))
             mass = self.values("pmf", steps, digits)
             held = np.flatnonzero(mass)
             terms = mass[held] * f([steps[i] for i in held], digits + 5)
-            added = total(np.abs(terms))
+            added, last = total(np.abs(terms)), steps[-1]
             value, size = value + total(terms), size + added
-            if exact and last >= self.most:
+            if bounded and last == self.most:
                 break
             if added <= size * tiny(digits + 2):
                 left = abs(self.values("sf", [last], _SCOUTING)[0])
-                if left <= tiny(digits + 2 if size else 1000):
+                at_most = abs(f([self.most], _SCOUTING)[0]) if bounded else ZERO
+                if left <= tiny(digits + 2 if size else 1000) and left * at_most <= size * tiny(
+                    digits
+                ):
                     break
-            first, last = last + 1, last + last // 2 + 64
+            first, last, steps = last + 1, last + last // 2 + 64, None
+            last = min(last, self.most) if bounded else last
         return Sample(decimals([value]), decimals([size]))
 
-    def _support(self, first: int, last: int) -> list[int]:
-        """The steps in a range that may carry mass; a few names leave most of a lattice empty."""
-        holdings = self.law.names.holdings
-        if self.law.severity is not None or last - first < 2**12:
-            return _every(first, last)
+    def _sparse_support(self) -> list[int] | None:
+        """The steps that may carry mass, if the names are so few that most cannot."""
+        count = int(self.law.names.copies().sum())
+        if self.law.severity is not None or 4 * count > self.most:
+            return None
         sums = np.zeros(1, np.int64)
-        for steps, _, copies in holdings:
-            moves = sorted({0, int(steps), -int(-steps // 1)})
+        for steps, _, copies in self.law.names.holdings:
+            moves = sorted({0, math.floor(steps), math.ceil(steps)})
             for _ in range(int(copies.sum())):
-                if 4 * len(sums) > last - first:
-                    return _every(first, last)
+                if 4 * len(sums) > self.most:
+                    return None
                 sums = np.unique(np.add.outer(moves, sums))
                 require_room(len(sums))
         return sums.tolist()
-
-
-def _every(first: int, last: int) -> list[int]:
-    require_room(last - first)
-    return list(range(first, last + 1))
 
 
 def _grid(low: int, high: int) -> list[int]:

@@ -31,7 +31,7 @@ def count_defaults(p: Decimals, q: Decimals, copies: Ints, cap: int) -> Measure:
 def _uncertain(p: Decimals, q: Decimals, copies: Ints, cap: int) -> Measure:
     odds = p / q
     none = math.prod((q ** copies.astype(object) if copies.sum() > len(q) else q), start=ONE)
-    if (terms := _newton_terms(odds, copies, cap)) is not None:
+    if (terms := newton_terms(odds, copies, cap)) is not None:
         return _by_power_sums(odds, copies, cap, terms, none, total(p * copies.astype(object)))
     few = copies < _MANY
     law = _one_by_one(np.repeat(odds[few], copies[few]), cap)
@@ -71,7 +71,7 @@ def _last_needed(cap: int) -> int:
     return cap + math.ceil(math.sqrt(2 * depth * (cap + 2)) + depth)
 
 
-def _newton_terms(odds: Decimals, copies: Ints, cap: int) -> int | None:
+def newton_terms(odds: Decimals, copies: Ints, cap: int) -> int | None:
     """How many power sums `_by_power_sums` needs, or None if it would not pay.
 
     Its terms shrink at least by the ratio k·max r / (Σr − k·max r), and it is stable while that

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from modsym.arrays import Ints
+from modsym.precise.measure import Measure
 from modsym.precise.names import Copula, Holding, groups, moments
 from modsym.precise.numbers import Decimals, decimals, tiny, working
-from modsym.precise.recursion import exact_law
+from modsym.precise.recursion import exact_laws
 from modsym.precise.scheme import Scheme
 from modsym.precise.severity import Table
 
@@ -64,16 +65,21 @@ class Integrand:
                 mean, variance = moments(self.holdings, p, q, severity)
                 value = decimals([mean, variance + mean**2, variance])
                 return Sample(value, value[[0, 1, 1]])
-            names, cap = groups(self.holdings, p, q, severity), int(self.steps.max())
+            names = groups(self.holdings, p, q, severity)
             if self.scheme is None:
-                law = exact_law(names, cap, self.places)
-                value = size = law.values(self.kind, self.steps)
+                laws = exact_laws(names, self.steps, self.places)
+                value = size = _read(laws, self.kind)
             else:
-                law, uncancelled = self.scheme.law(names, cap)
-                value = law.values(self.kind, self.steps)
+                signed, uncancelled = self.scheme.law(names, int(self.steps.max()))
+                laws = [(signed, self.steps)]
+                value = _read(laws, self.kind)
                 size = np.abs(value) + uncancelled.values(self.kind, self.steps) * tiny(self.spare)
             size = size + self.floor
             if self.kind != "pmf":
                 return Sample(value, size)
-            sf, cdf = (np.abs(law.values(kind, self.steps)) for kind in ("sf", "cdf"))
-            return Sample(value, size, sf + np.abs(value), cdf + np.abs(value))
+            falling, rising = (np.abs(_read(laws, kind)) + np.abs(value) for kind in ("sf", "cdf"))
+            return Sample(value, size, falling, rising)
+
+
+def _read(laws: list[tuple[Measure, Ints]], kind: str) -> Decimals:
+    return np.concatenate([law.values(kind, steps) for law, steps in laws])

@@ -7,38 +7,39 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property, partial
-from itertools import pairwise
 
 import numpy as np
 
 from modsym.arrays import Ints
 from modsym.errors import InputError, warn
-from modsym.limits import MAX_SEVERITY
+from modsym.limits import MAX_PRECISE_WORK, MAX_SEVERITY
 from modsym.parallel import in_order
+from modsym.precise.factor import Factor
 from modsym.precise.integrand import Integrand, Sample, Sampler
 from modsym.precise.names import Copula, Names
-from modsym.precise.normal import quantile
 from modsym.precise.numbers import ONE, ZERO, Decimals, decimals, rounded, tiny, working
-from modsym.precise.panels import Panels
 from modsym.precise.scheme import Scheme
 from modsym.precise.severity import Reach, Table
-from modsym.precise.trapezoid import Trapezoid, proved_step
 from modsym.progress import track
 
+FLOAT_DIGITS = 11  # what a severity known only in float64 leaves
+
+_SMALL_CAP = 1000  # up to here no severity is too long to be taken whole
 _SLACK = 2  # digits carried beyond those asked for, so that a little may cancel
 _NODES_A_TASK = 8
-_FINEST_STEP = Decimal("5e-5")  # a steeper integrand is left to adaptive panels
-_STEEP = 1000  # ρ/(1 − ρ) from which panels treat a name's threshold as a break
-_MOST_HALVINGS = 6
 _DEPTHS = (20, 1500)  # a severity is first cut for results above 1e-20, and never below 1e-1500
 
 
 @dataclass(frozen=True)
 class Severity:
-    """Gives the table of Z at a value of the factor, at the working precision."""
+    """Gives the table of Z at a value of the factor, at the working precision.
+
+    It is `coarse` if it comes from float64, so that no integral of it can settle much further.
+    """
 
     table: Callable[[Decimal, Reach], Table]
     varies: bool
+    coarse: bool
 
 
 @dataclass
@@ -88,7 +89,7 @@ class PreciseLaw:
         while True:
             with working(used + 10):
                 value, size = compute(used)[:2]
-                scale = np.maximum(np.abs(value), floor)
+                scale = np.maximum(np.abs(value), np.array(floor))
                 noise = scale < size * tiny(used - 1)
                 held = np.flatnonzero(~noise & (size != 0))
                 lost = max(size[held] / scale[held], default=ONE).adjusted() + 1
@@ -114,9 +115,8 @@ class PreciseLaw:
         return self.severity is not None and self.severity.varies
 
     @cached_property
-    def _slopes(self) -> np.ndarray:
-        """ρ/(1 − ρ) for each kind of name, and 0 where ρ is 1."""
-        return np.array([0.0 if rho == 1 else float(rho / (1 - rho)) for rho in self.names.rho])
+    def _factor(self) -> Factor:
+        return Factor(self.names, self._severity_shape if self._varies else None)
 
     @cached_property
     def _count(self) -> int:
@@ -133,7 +133,9 @@ class PreciseLaw:
             least = tiny(depth)
             sample = self._integrate(kind, steps[todo], digits, depth, max(floor, least))
             value[todo], size[todo] = sample[:2]
-            todo = todo[np.maximum(np.abs(sample.value), floor) < least]
+            todo = todo[(np.abs(sample.value) < least) & (floor < least)]
+            if not value[todo].any() and steps[todo].max(initial=0) <= _SMALL_CAP:
+                break  # most likely a loss that cannot occur
             smallest = max(min(np.abs(value[todo]), default=ONE), floor)
             seen = smallest > least * tiny(digits - 2) or smallest == floor > 0
             depth = 1 - smallest.adjusted() if seen else 4 * (depth + digits)
@@ -152,9 +154,10 @@ class PreciseLaw:
     ) -> Sample:
         """The expectation over the factor. The mean needs none unless the severity varies."""
         cap, scheme = int(steps.max()), None if kind == "moments" else self.scheme
+        self._require_time(cap, digits, scheme)
         largest = sum(holding.steps * int(holding.copies.sum()) for holding in self.names.holdings)
         # Rounding errors grow with the names, the steps and the steepness in the factor.
-        guard = 7 + len(str(self._count * (cap + 1) * int(1 + self._slopes.max(initial=0))))
+        guard = 7 + len(str(self._count * (cap + 1))) + self._factor.sensitivity
         spare = 0
         if scheme is not None:  # differences of order r over √mean steps cancel about this much
             spare = 3 + math.ceil(scheme.order * math.log10(4 + 2 * math.sqrt(cap)))
@@ -173,13 +176,13 @@ class PreciseLaw:
             bound = Decimal(1000)
             if kind in ("call", "moments"):
                 bound *= (1 + rounded(Fraction(largest))) * (MAX_SEVERITY if self.severity else 1)
+            if self.severity is not None and self.severity.coarse:
+                digits = min(digits, FLOAT_DIGITS + _SLACK)
             with track("Integrating over the factor") as advance:
                 sampler = self._sampler(integrand, reach, advance)
                 if kind == "moments":  # the conditional variance does not move one way
-                    return self._over_factor(
-                        _without_variance(sampler), integrand, bound**2, digits
-                    )
-                return self._over_factor(sampler, integrand, bound, digits)
+                    sampler, bound = _without_variance(sampler), bound**2
+                return self._factor.average(sampler, integrand, bound, digits)
 
     def _sampler(
         self, integrand: Integrand, reach: Reach, advance: Callable[[int], None] | None
@@ -205,28 +208,21 @@ class PreciseLaw:
 
         return sample
 
-    def _over_factor(
-        self, sampler: Sampler, integrand: Integrand, bound: Decimal, digits: int
-    ) -> Sample:
-        rigid = [pd for pd, rho in zip(self.names.pd, self.names.rho, strict=True) if rho == 1]
-        slopes, copies = self._slopes, self.names.copies()
-        if rigid and not (slopes.any() or self._varies):
-            return _comonotone(sampler, rigid)
-        # A moment multiplies the conditional PDs of two names at most.
-        stiffness = 2 * slopes.max(initial=0) if integrand.kind == "moments" else slopes @ copies
-        step = proved_step(1 + stiffness, digits)
-        if not (rigid or self._varies or step < _FINEST_STEP):
-            rule = Trapezoid(sampler, bound, digits)
-            return rule.integrate(step) if integrand.scheme is None else _halve(rule, step, digits)
-        breaks = [
-            threshold / loading
-            for i, threshold, loading, residual in integrand.copula.moving
-            if not residual or slopes[i] > _STEEP
-        ]
-        gentle = 1 + (slopes * (slopes <= _STEEP)) @ copies
-        width = Decimal(2) ** min(1, math.floor(math.log2(32 / math.sqrt(gentle))))
-        shape = self._severity_shape if self._varies else None
-        return Panels(sampler, bound, digits, breaks, width, shape).integrate()
+    def _require_time(self, cap: int, digits: int, scheme: Scheme | None) -> None:
+        """Refuse a query that would take more than the stated work."""
+        count, sizes = self._count, len(self.names.holdings)
+        if scheme is not None:
+            work = 4 * sizes * cap * (scheme.order + 1) ** min(sizes, 2)
+        else:  # a few names reach few points of a lattice
+            work = 2 * min(count, sizes**2 - 1) * min(cap, 3 ** min(count, 32))
+        if self.has_factor:
+            work = 10 * digits * (work + 100 * len(self.names.pd))
+        if work > MAX_PRECISE_WORK:
+            raise InputError(
+                f"With dps this needs about {work:.0e} multiplications, for {count:,} names on "
+                f"{cap:,} lattice points; the limit is {MAX_PRECISE_WORK:.0e}. Give a larger "
+                "unit, fewer names or a lower dps."
+            )
 
     def _severity_shape(self, z: Decimal) -> Decimal:
         """One number that changes with any entry of the severity's table."""
@@ -237,24 +233,3 @@ class PreciseLaw:
 
 def _without_variance(sampler: Sampler) -> Sampler:
     return lambda nodes: [Sample(s.value[[0, 1, 1]], s.size) for s in sampler(nodes)]
-
-
-def _halve(rule: Trapezoid, step: Decimal, digits: int) -> Sample:
-    """No step is proved for the scheme, so it is halved until that changes nothing."""
-    coarse = rule.integrate(step)
-    for halvings in range(1, _MOST_HALVINGS + 1):
-        fine = rule.integrate(step, halvings)
-        if (np.abs(fine.value - coarse.value) <= fine.size * tiny(digits)).all():
-            return fine
-        coarse = fine
-    raise InputError(
-        f"The integral over the factor does not settle to {digits} digits; lower dps or the order."
-    )
-
-
-def _comonotone(sampler: Sampler, pds: list[Fraction | float]) -> Sample:
-    """With ρ = 1 nothing changes between two thresholds, and the gap in PD is the weight."""
-    pieces = list(pairwise(sorted({Fraction(0), Fraction(1), *map(Fraction, pds)})))
-    nodes = [quantile(rounded((a + b) / 2), rounded(1 - (a + b) / 2)) for a, b in pieces]
-    weights = decimals(rounded(b - a) for a, b in pieces)
-    return Sample(*np.tensordot(weights, np.array([s[:2] for s in sampler(nodes)]), 1))

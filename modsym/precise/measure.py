@@ -40,7 +40,7 @@ class Measure:
             elif mass:
                 near[point] = near.get(point, ZERO) + mass
         at = sorted(near)
-        return Measure(cap, np.array(at, np.int64), decimals(map(near.get, at)), above, excess)
+        return Measure(cap, np.array(at, np.int64), decimals(near[k] for k in at), above, excess)
 
     @staticmethod
     def nothing_lost(cap: int) -> Measure:
@@ -91,9 +91,9 @@ class Measure:
         first = np.searchsorted(self.at, steps.min(initial=self.cap), side="right")
         points = np.append(self.at[first:], self.cap)
         # Going down from the cap: the mass from each point up, and the call struck there.
-        mass = np.cumsum(np.append(self.mass[first:], self.above)[::-1])
+        mass = np.cumsum(np.append(self.mass[first:], np.array(self.above))[::-1])
         gains = mass[:-1] * np.diff(points)[::-1].astype(object)
-        call = np.cumsum(np.append(self.excess, gains))[::-1]
+        call = np.cumsum(np.append(np.array(self.excess), gains))[::-1]
         following = np.searchsorted(points[:-1], steps, side="right")
         sf = mass[::-1][following]
         return sf, call[following] + sf * (points[following] - steps).astype(object)
@@ -102,7 +102,7 @@ class Measure:
         """One of "pmf", "cdf", "sf" and "call", at steps up to the cap."""
         if kind in ("sf", "call"):
             return self.tails(steps)[kind == "call"]
-        passed, mass = np.searchsorted(self.at, steps, side="right"), np.append(ZERO, self.mass)
+        passed, mass = np.searchsorted(self.at, steps, side="right"), np.append(zeros(1), self.mass)
         if kind == "cdf":
             return np.cumsum(mass)[passed]
         return mass[np.where(np.isin(steps, self.at), passed, 0)]

@@ -12,7 +12,7 @@ import numpy as np
 from modsym.errors import InputError
 from modsym.precise.integrand import Sample, Sampler
 from modsym.precise.normal import density
-from modsym.precise.numbers import ONE, Decimals, decimals, precision, special, tiny, working
+from modsym.precise.numbers import Decimals, decimals, precision, special, tiny, working
 from modsym.precise.trapezoid import first_reach, is_far_enough
 
 _MOST_SPLITS = 400  # beyond those that the breaks account for
@@ -47,9 +47,11 @@ class _Panel:
     def wanted(self) -> list[Decimal]:
         """The points that the next finer rule adds."""
         points = _rule(2 * self.cells, precision())[0]
-        radius = (self.high - self.low) / 2 - self.inset
         new = points if self.rows is None else points[1::2]
-        return list(new * radius + (self.low + self.high) / 2)
+        nodes = list(new * ((self.high - self.low) / 2) + (self.low + self.high) / 2)
+        if self.rows is None:
+            nodes[0], nodes[-1] = self.high - self.inset, self.low + self.inset
+        return nodes
 
     def refine(self, nodes: list[Decimal], samples: list[Sample]) -> None:
         rows = np.array([np.array(s[:2]) * density(z) for z, s in zip(nodes, samples, strict=True)])
@@ -83,14 +85,14 @@ class Panels:
     shape: Callable[[Decimal], Decimal] | None
 
     def integrate(self) -> Sample:
-        reach = math.ceil(max([first_reach(self.digits), *(abs(z) + 1 for z in self.breaks)]))
+        reach = max([first_reach(self.digits), *(int(abs(z)) + 2 for z in self.breaks)])
         reach += reach % 2
         panels, splits = self._cover(-reach, reach), 0
         most_cells = min(512, max(64, 2 ** math.ceil(math.log2(2 * self.digits))))
         todo = list(panels)
         while todo:
             self._refine(todo)
-            value, size = sum(panel.sums for panel in panels)
+            value, size = np.sum([panel.sums for panel in panels], axis=0)
             allowed = size * (tiny(self.digits) / len(panels))
             todo, old, panels = [], panels, []
             for panel in old:
@@ -120,7 +122,7 @@ class Panels:
         return [self._panel(a, b) for a, b in pairwise(sorted(ends))]
 
     def _panel(self, low: Decimal, high: Decimal) -> _Panel:
-        return _Panel(low, high, min(ONE, high - low) * tiny(self.digits + 1))
+        return _Panel(low, high, min((high - low) * tiny(6), tiny(self.digits + 1)))
 
     def _refine(self, panels: list[_Panel]) -> None:
         wanted = [panel.wanted() for panel in panels]
@@ -145,9 +147,9 @@ def find_break(f: Callable[[Decimal], Decimal], low: Decimal, high: Decimal) -> 
     step, finest = (high - low) / _ORDER, tiny(precision() - 5)
     values = decimals(f(low + i * step) for i in range(_ORDER + 1))
     before, smooth = None, 0
-    while step > finest:
+    while step > finest / 100:
         step /= 2
-        middles = [f(low + i * step) for i in range(1, 2 * _ORDER, 2)]
+        middles = decimals(f(low + i * step) for i in range(1, 2 * _ORDER, 2))
         values = np.insert(values, np.arange(1, _ORDER + 1), middles)
         differences = np.abs(np.diff(values, _ORDER))
         first = int(np.argmax(differences))

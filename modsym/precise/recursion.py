@@ -5,10 +5,13 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import NamedTuple
 
+import numpy as np
+
 from modsym.arrays import Ints
-from modsym.precise.counts import count_defaults
+from modsym.precise.counts import count_defaults, newton_terms
 from modsym.precise.measure import Measure
-from modsym.precise.numbers import ZERO, Decimals, tiny
+from modsym.precise.numbers import ONE, ZERO, Decimals, precision, tiny
+from modsym.precise.tilted import tilted_counts
 from modsym.progress import track
 
 
@@ -24,7 +27,28 @@ class Group(NamedTuple):
     atoms: list[tuple[int, Decimal]]
 
 
-def exact_law(groups: list[Group], cap: int, places: int | None = None) -> Measure:
+def exact_laws(groups: list[Group], steps: Ints, places: int | None) -> list[tuple[Measure, Ints]]:
+    """Measures, each with the run of `steps` that it answers for."""
+    if len(groups) == 1 and groups[0].atoms == [(1, ONE)] and _worth_tilting(groups[0], steps):
+        p, q, copies, _ = groups[0]
+        laws = []
+        for step in steps.tolist():
+            law = tilted_counts(p, q, copies, step) or count_defaults(p, q, copies, step)
+            laws.append((law, np.array([step])))
+        return laws
+    return [(_exact_law(groups, int(steps.max()), places), steps)]
+
+
+def _worth_tilting(group: Group, steps: Ints) -> bool:
+    """Whether one tilt for each step is cheaper than one recursion for them all."""
+    kinds, cap = len(group.p), int(steps.max())
+    cost = len(steps) * precision()  # for each name, in terms of the recursion's updates
+    if min(kinds, cap) < cost or cap * (1 - min(cap / kinds, 1) / 2) < cost or not group.q.all():
+        return False
+    return (newton_terms(group.p / group.q, group.copies, cap) or cap) > cost
+
+
+def _exact_law(groups: list[Group], cap: int, places: int | None) -> Measure:
     """Add up the losses of the groups; see `Measure.convolve` for `places`."""
     law = _group_law(groups[0], cap, places) if groups else Measure.nothing_lost(cap)
     with track("Exact recursion", len(groups) - 1) as advance:

@@ -40,11 +40,11 @@ class Scheme:
     ) -> Measure:
         cap, origin = reference.cap, (0, Decimal(minus))
         if self.in_z:
-            slope = sum(
+            whole = sum(
                 (_slope_in_z(g, p, self.order, minus) for g, p in zip(groups, sums, strict=True)),
                 np.full(self.order + 1, ZERO),
             )
-            return _apply(_exponential(list(slope)), Measure.of(cap, [origin, (1, ONE)]), reference)
+            return _apply(_exponential(list(whole)), Measure.of(cap, [origin, (1, ONE)]), reference)
         slopes = [[minus ** (j + 1) * p[j] * (j > 1) for j in range(self.order + 1)] for p in sums]
         moves = [Measure.of(cap, [origin, *group.atoms]) for group in groups]
         if len(groups) == 1:  # bₖ(P) is a number times (φ − 1)ᵏ
@@ -122,7 +122,7 @@ def _panjer(rates: Measure) -> Measure:
     if not jumps:
         return Measure.nothing_lost(cap)
     require_room(cap)
-    mean, longest = sum(weight for _, weight in jumps), jumps[-1][0]
+    mean, longest = sum((weight for _, weight in jumps), ZERO), jumps[-1][0]
     mass = [(-total(rates.mass)).exp()]
 
     def extend(count: int) -> None:

@@ -40,7 +40,7 @@ def _beta_binomial(n: Fraction, a: Fraction, b: Fraction) -> _Family:
 def _hypergeometric(size: Fraction, good: Fraction, drawn: Fraction) -> _Family:
     spare = size - good - drawn
     return _Family(
-        int(max(0, -spare)),
+        max(0, int(-spare)),
         int(min(good, drawn)),
         lambda k: rounded((good - k) * (drawn - k) / ((k + 1) * (spare + k + 1))),
     )
