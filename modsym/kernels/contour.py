@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modsym.arrays import Floats, Ints
+from modsym.kernels.generated import binomial_variable, exponential_coefficient
 from modsym.kernels.jit import compiled, vectorised
 from modsym.kernels.kinds import CALL, CDF, PMF, SF
 
@@ -24,16 +25,6 @@ SCHEME, PRODUCT = 1, 2  # bits of the value that `contour_counts` returns
 _EPSILON = 2.3e-16
 _TOP_ORDER = 40
 _RARE = 1e-6  # below this, three terms of the series give a name's logarithm
-
-
-@compiled
-def binomial_variable(w: complex, pbar: float) -> complex:
-    return w / (1 + pbar * w)
-
-
-@compiled
-def exponential_coefficient(k: int, pk: float) -> float:
-    return (2 * (k % 2) - 1) * pk / k
 
 
 @vectorised

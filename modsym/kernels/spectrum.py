@@ -32,6 +32,24 @@ def _add_one_atom(series: Floats, stride: int, odds: float, count: float, small:
 
 
 @compiled
+def _add_two_atoms(series: Floats, book: Book, i: int, small: float) -> None:
+    """The same for a loss split between two steps: each power spreads out binomially."""
+    pd, survival, count, which, start, offset, weight = book
+    first, odds = start[which[i]], pd[i] / survival[i]
+    stride, gap = offset[first] % series.size, (offset[first + 1] - offset[first]) % series.size
+    spread = np.zeros(3 + int(max(0.0, math.log(small / count[i]) / math.log(odds))))
+    spread[0] = -count[i]
+    for k in range(1, spread.size):
+        for j in range(k, 0, -1):
+            spread[j] = -odds * (weight[first] * spread[j] + weight[first + 1] * spread[j - 1])
+        spread[0] *= -odds * weight[first]
+        place = k * stride % series.size
+        for j in range(k + 1):
+            series[place] += spread[j] / k
+            place += gap if place + gap < series.size else gap - series.size
+
+
+@compiled
 def _add_atoms(series: Floats, book: Book, i: int, small: float) -> bool:
     """Add the series of a name with several possible losses, unless it would take too long."""
     pd, survival, count, which, start, offset, weight = book
@@ -85,7 +103,9 @@ def log_series(book: Book, size: int, depth: float) -> tuple[Floats, Flags, Floa
         stride = offset[start[law]] % size
         if p == 0.0:
             continue
-        if start[law + 1] - start[law] > 1:
+        if start[law + 1] - start[law] == 2 and p < _ODDS * q:
+            _add_two_atoms(series, book, i, small)
+        elif start[law + 1] - start[law] > 1:
             left_out[i] = not _add_atoms(series, book, i, small)
         elif p < _ODDS * q:
             _add_one_atom(series, stride, p / q, count[i], small)

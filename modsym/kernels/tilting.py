@@ -53,7 +53,7 @@ def tilt(book: Book, t: float, with_cumulant: bool) -> tuple[Book, float, float,
         if which[i] != law:
             law = which[i]
             growth = laws[law, 0]
-            shrink = math.exp(-min(abs(growth), 700.0))
+            shrink = math.exp(-abs(growth))
             change = math.expm1(min(growth, 700.0)) if with_cumulant else 0.0
         p, q = pd[i], survival[i]
         if p == 0.0 or q == 0.0:

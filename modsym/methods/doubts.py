@@ -14,14 +14,13 @@ _QUERIES = {CDF: "cdf", PMF: "pmf", SF: "sf", CALL: "stop_loss"}
 _PROBABILITY_SLACK = 100  # a tail moves this much faster than its quantile before we warn
 
 
-@dataclass
+@dataclass(frozen=True)
 class Standards:
     """The errors a law may have in silence; see `LatticeLaw` for the fields."""
 
     problem: Problem
     rtol: float
     truncation_limit: float | None
-    magnitude: float = 0.0
 
     def judge(self, estimate: Estimate, kind: int, x: Floats, floor: float) -> None:
         """Add doubts to the values of one of the four functions."""
@@ -42,22 +41,29 @@ class Standards:
                 size = np.where(impossible, np.inf, size)
         self._judge(estimate, name, x, size, size * _PROBABILITY_SLACK)
 
+    def judge_rounded_masses(self, estimate: Estimate, x: Floats, doubtful: Flags) -> None:
+        """Add a doubt to point masses that belong to the lattice and not to the real loss."""
+        if doubtful.any():
+            estimate.doubts.append(
+                f"{_where('pmf', x, doubtful)} is a mass of the loss after rounding to a lattice "
+                f"of unit {float(self.problem.lattice.unit):g}. Take differences of cdf, or give "
+                "unit= and ask at its multiples."
+            )
+
     def judge_measures(self, var: Estimate, es: Estimate, level: Floats) -> None:
-        """Add doubts to VaR and ES. The lattice is judged against the 95% VaR at least."""
-        typical = 0.0 if self.problem.lattice.exact else self.problem.typical_loss
+        """Add doubts to VaR and ES."""
         for estimate, name in ((var, "value_at_risk"), (es, "expected_shortfall")):
             size = np.abs(estimate.value)
-            least = np.where(level < 0.95, typical, 0.0)
-            self._judge(estimate, name, level, size, np.maximum(size, least))
+            self._judge(estimate, name, level, size, size)
         if self.truncation_limit is not None and (low := es.value < var.value * (1 - 1e-12)).any():
             es.doubts.append(
                 f"{_where('expected_shortfall', level, low)} is below the VaR: the approximation "
                 "has not converged there. Use Auto()."
             )
 
-    def judge_expectation(self, estimate: Estimate) -> None:
+    def judge_expectation(self, estimate: Estimate, magnitude: float) -> None:
         """Add doubts to E[f(L)], whose errors count relative to E|f(L)|."""
-        size = np.array([self.magnitude])
+        size = np.array([magnitude])
         self._judge(estimate, "expect(f)", None, size, size * _PROBABILITY_SLACK)
 
     def _judge(

@@ -11,8 +11,9 @@ from modsym.arrays import Floats, Ints
 from modsym.kernels.kinds import CALL, CDF, PMF, SF
 from modsym.limits import MAX_STEPS
 from modsym.methods.base import SMALLEST, Estimate, Law
-from modsym.methods.conditional import ConditionalLaw, Request, require_room
+from modsym.methods.conditional import ConditionalLaw, Request
 from modsym.methods.doubts import Standards
+from modsym.methods.expectation import expectation
 from modsym.methods.mixture import INTEGRATION, SCALE, TRUNCATION, VALUE, Mixture
 from modsym.methods.moments import mean_loss
 from modsym.methods.problem import Problem
@@ -20,7 +21,9 @@ from modsym.methods.quantiles import find_quantiles
 
 Routes = Callable[[Problem], Iterable[ConditionalLaw]]
 
+_EPSILON = np.finfo(float).eps
 _TWIN = 2.3  # the lattice's error is judged against one this much coarser, with no shared grid
+_FINER = 8.0
 _SCOUT = 40.0  # and a far coarser one says where to look for a quantile
 
 
@@ -73,10 +76,11 @@ class LatticeLaw(Law):
             return np.stack([known[step] for step in steps.tolist()], axis=1)
         # In a large book a point mass is a narrow peak in the factor, which a rule can miss.
         # The tails at the same step have a cliff there, which it cannot.
-        guided = kind == PMF and self.problem.model._dimension > 0
+        dense = len(steps) > self.problem.span[1] / 8  # then its neighbours find the peak
+        guided = kind == PMF and self.problem.model._dimension > 0 and not dense
         kinds = np.array([PMF, SF, CDF] if guided else [kind])
         request = Request(steps, kinds, self.rtol, np.full(len(steps), floor))
-        table = self.mixture.table(request, settled=floor > 1e-20, judged=1)[:, 0]
+        table = self.mixture.table(request, settled=floor > 1e-21, judged=1)[:, 0]
         if small:
             known.update(zip(steps.tolist(), table.T, strict=True))
         return table
@@ -100,6 +104,10 @@ class LatticeLaw(Law):
         lower, upper = np.split(both[:SCALE] * np.exp(both[SCALE]), 2, axis=1)
         table = np.zeros((4, len(x)))
         table[:SCALE] = self.unit * ((1 - part) * lower + part * upper)
+        slope = np.abs(lower[VALUE] - upper[VALUE])  # times the rounding of x / unit
+        table[TRUNCATION] += _EPSILON * (
+            self.unit * np.abs(steps) * slope + 4 * np.abs(table[VALUE])
+        )
         if (x < 0).any():
             table[VALUE, x < 0] = mean_loss(self.problem) - x[x < 0]
         return table
@@ -108,6 +116,12 @@ class LatticeLaw(Law):
         self.mixture.used.clear()
         if self.lattice.exact or kind == PMF:
             estimate = self._estimate(self._on_lattice(kind, x, floor))
+            if not self.lattice.exact:
+                # A mass of the rounded loss says nothing of the real one, unless it is the mass
+                # at no loss, or the user chose the lattice and asks on it.
+                chosen = (self.problem.unit is not None) & (self.lattice.locate(x)[1] == 0)
+                sound = chosen | (x < 0) | ((x == 0) & (self._smallest_loss >= self.unit))
+                self._standards.judge_rounded_masses(estimate, x, ~sound)
         else:
             estimate = self._with_lattice_error(kind, x, floor)
         estimate.routes = estimate.routes or [self.mixture.first.route]
@@ -120,9 +134,8 @@ class LatticeLaw(Law):
     def _with_lattice_error(self, kind: int, x: Floats, floor: float) -> Estimate:
         # Rounding can move an atom of the loss across x, so the steps beside x count too.
         shifts = [0.0] if kind == CALL else [0.0, -self.unit, self.unit]
-        tables = np.split(
-            self._on_lattice(kind, np.add.outer(shifts, x).ravel(), floor), len(shifts), axis=1
-        )
+        beside = np.maximum(np.add.outer(shifts, x), np.minimum(x, 0.0))
+        tables = np.split(self._on_lattice(kind, beside.ravel(), floor), len(shifts), axis=1)
         own, twin = tables[0], self._twin._on_lattice(kind, x, floor)
 
         def gap(other: Floats) -> Floats:
@@ -133,9 +146,6 @@ class LatticeLaw(Law):
         error = gap(twin)
         if kind != CALL:
             error = np.maximum(error, np.maximum(gap(tables[1]), gap(tables[2])))
-            smallest = self.problem.of_live(self.problem.book._amount).min()
-            if smallest > 2 * _TWIN * self.unit:  # the atom at no loss does not move
-                error[x < 2 * self.unit] = 0.0
         estimate.errors["lattice"] = np.where(x < 0, 0.0, error)
         return estimate
 
@@ -149,7 +159,7 @@ class LatticeLaw(Law):
             # No real loss passes the largest one, so the scheme's mass up there counts as on it.
             top = self._table(CALL, np.array([most]), float(tail.min()))
             call[VALUE] -= top[VALUE] * np.exp(top[SCALE])
-            call[:, found.step == most] = 0.0
+        call[:, found.step == most] = 0.0
         var, es = np.zeros((2, 4, len(level)))
         var[VALUE] = self.lattice.amounts(found.step)
         es[:SCALE] = self.unit * call / tail
@@ -166,61 +176,48 @@ class LatticeLaw(Law):
         if self.lattice.exact:
             var, es = self._measures(level, tail)
         else:
-            near = None
-            if self.problem.typical_loss > 50 * _SCOUT * self.unit:
-                near = self._coarser(_SCOUT, 1e-4)._measures(level, tail)[0].value
-            rough_var, rough_es = self._twin._measures(level, tail, near)
-            var, es = self._measures(level, tail, rough_var.value)
-            moved = (var.value > 0) | (rough_var.value > 0)
-            var.errors["lattice"] = moved * (self.unit + np.abs(var.value - rough_var.value) / 2)
-            es.errors["lattice"] = self.unit / 2 + np.abs(es.value - rough_es.value)
+            var, es = self._rounded_measures(level, tail, 8 if self.problem.unit is None else 0)
         self._standards.judge_measures(var, es, level)
         return var, es
 
+    def _rounded_measures(
+        self, level: Floats, tail: Floats, refinements: int
+    ) -> tuple[Estimate, Estimate]:
+        """VaR and ES with their lattice errors. Levels too low for this lattice get a finer one."""
+        near = None
+        if self.problem.typical_loss > 50 * _SCOUT * self.unit:
+            near = self._coarser(_SCOUT, 1e-4)._measures(level, tail)[0].value
+        rough_var, rough_es = self._twin._measures(level, tail, near)
+        var, es = self._measures(level, tail, rough_var.value)
+        moved = (var.value > 0) | (self._smallest_loss < self.unit)
+        var.errors["lattice"] = moved * (self.unit + np.abs(var.value - rough_var.value) / 2)
+        es.errors["lattice"] = moved * self.unit / 2 + np.abs(es.value - rough_es.value)
+        coarse = np.zeros(len(level), bool)
+        for measure in (var, es):
+            allowed = self.problem.lattice_rtol * measure.value
+            coarse |= measure.error("lattice") > np.maximum(allowed, 3 * measure.error("sampling"))
+        room = _FINER * self.problem.names.most < MAX_STEPS / 4
+        if refinements and room and coarse.any() and not self.problem.model._sampled:
+            finer = self._coarser(1 / _FINER, self.rtol)
+            again = finer._rounded_measures(level[coarse], tail[coarse], refinements - 1)
+            for measure, better in zip((var, es), again, strict=True):
+                measure.value[coarse] = better.value
+                for source, error in better.errors.items():
+                    measure.errors[source][coarse] = error
+        return var, es
+
+    @cached_property
+    def _smallest_loss(self) -> float:
+        return float(self.problem.of_live(self.problem.book._amount).min())
+
     def expect(self, function: Callable[[Floats], Floats]) -> Estimate:
         self.mixture.used.clear()
-        estimate = self._expect(function)
+        table, magnitude = self._expect(function)
+        estimate = self._estimate(table)
         if not self.lattice.exact:
-            estimate.errors["lattice"] = np.abs(estimate.value - self._twin._expect(function).value)
-        self._standards.judge_expectation(estimate)
+            estimate.errors["lattice"] = np.abs(table - self._twin._expect(function)[0])[VALUE]
+        self._standards.judge_expectation(estimate, magnitude)
         return estimate
 
-    def _expect(self, function: Callable[[Floats], Floats]) -> Estimate:
-        """Sum over the lattice, in blocks that double, until the law or the terms run out."""
-        first, most = self.problem.span
-        approximate = self.mixture.first.approximate
-        if approximate and most > 0:
-            first = 0
-        total, magnitude = np.zeros((4, 1)), 0.0
-        last = most if most - first < 2**20 else first + 1024
-        while True:
-            require_room(last - first, self.problem)
-            steps = np.arange(first, last + 1)
-            table = self._table(PMF, steps, SMALLEST)
-            mass = table[:SCALE] * np.exp(table[SCALE])
-            held = np.flatnonzero(mass[VALUE])
-            values = function(self.lattice.amounts(steps[held]))
-            terms = mass[:, held] * np.array([values, np.abs(values), np.abs(values)])
-            total[:SCALE, 0] += terms.sum(axis=1)
-            magnitude += np.abs(terms[VALUE]).sum()
-            if last >= most:
-                if not approximate or np.abs(terms[VALUE, -3:]).sum() <= 1e-17 * magnitude:
-                    break
-            elif self._table(SF, steps[-1:], SMALLEST)[VALUE, 0] == 0 or (
-                self._spent(last, terms[VALUE], magnitude)
-            ):
-                break
-            if not len(held) and last >= most:
-                break
-            first, last = last + 1, 2 * last + 64 if last >= most else min(2 * last + 64, most)
-        total[TRUNCATION] += np.finfo(float).eps * magnitude
-        estimate = self._estimate(total)
-        self._standards.magnitude = magnitude
-        return estimate
-
-    def _spent(self, last: int, terms: Floats, magnitude: float) -> bool:
-        """Whether a block added nothing and so little mass is left that no later one will."""
-        tail = self._table(SF, np.array([last]), SMALLEST)
-        left = abs(tail[VALUE, 0]) * np.exp(tail[SCALE, 0])
-        idle = magnitude > 0 and np.abs(terms).sum() <= 1e-17 * magnitude
-        return bool(left < SMALLEST or (idle and left < 1e-30))
+    def _expect(self, function: Callable[[Floats], Floats]) -> tuple[Floats, float]:
+        return expectation(self.problem, self._table, function, self.rtol, self.mixture.first)

@@ -144,7 +144,11 @@ class Mixture:
             _Integrand(law, replace(request, rtol=self._rtol(request))), problem.book, target
         )
         table = np.array([integral.value, integral.inherited, integral.error, integral.scale])
-        table[TRUNCATION] += _EPSILON * (8 + 2 * len(law.names) ** 0.5) * np.abs(table[VALUE])
+        table[TRUNCATION] += (
+            _EPSILON
+            * (16 + min(len(law.names), 500 + 4 * len(law.names) ** 0.5))
+            * np.abs(table[VALUE])
+        )
         if law.underflows:
             table[TRUNCATION] += np.exp(np.minimum(np.log(_UNDERFLOW) - table[SCALE], 700.0))
         return table.reshape(4, *shape)

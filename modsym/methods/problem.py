@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from modsym.arrays import Floats, Ints
 from modsym.limits import MAX_STEPS
@@ -26,7 +27,7 @@ _FEW_STEPS = 2**20  # a common unit is always used if it cuts the book into no m
 _FEW_STEPS_A_NAME = 128  # or into no more than these a name
 _SPLIT_NAMES = 64  # up to here every loss is split between two steps
 _SPLIT_WORK = 3e6  # and beyond, while names × steps stays below this
-_PILOT_DRAWS = 600
+_PILOT_DRAWS = 1000
 _PILOT_NAMES = 1000
 
 
@@ -99,7 +100,7 @@ class Problem:
         if common is not None and _is_coarse_without(common.size, giants):
             return common
         few = len(amounts) <= _SPLIT_NAMES
-        wanted = self.lattice_rtol * self.typical_loss * (0.2 if few else 0.3)
+        wanted = self.lattice_rtol * self.typical_loss * (0.2 if few else 0.35)
         if self.model._sampled:  # the sampling error dwarfs that of a far coarser lattice
             wanted *= 20
         elif self.classes is None:  # rounding errors cancel less well: they add up as noise
@@ -117,14 +118,14 @@ class Problem:
         return rounded_lattice(amounts, self.of_live(self.book.pd), as_decimal(unit), group)
 
     def coarser(self, times: float) -> Problem:
-        """The same problem on a lattice with a larger unit."""
+        """The same problem on a lattice whose unit is `times` larger."""
         problem = replace(self, unit=float(self.lattice.unit) * times)
-        vars(problem).update(typical_loss=self.typical_loss, classes=self.classes)
+        vars(problem).update(typical_loss=self.typical_loss * min(times, 1), classes=self.classes)
         return problem
 
     @cached_property
     def typical_loss(self) -> float:
-        """About the 95% VaR (with Z = 1), which the lattice is made to resolve.
+        """About the 99% VaR (with Z = 1), which the lattice is made to resolve.
 
         It comes from a small simulation with a fixed seed. In a large book the largest names
         are simulated one by one, and a sample of the rest stands in for their conditional mean.
@@ -136,6 +137,7 @@ class Problem:
         rows = rows[np.argsort(-book._amount[rows], kind="stable")]
         large, small = rows[:_PILOT_NAMES], rows[_PILOT_NAMES:]
         nodes = random.standard_normal((_PILOT_DRAWS, self.model._dimension))
+        nodes[:, :1] = ndtri((np.arange(_PILOT_DRAWS)[:, None] + 0.5) / _PILOT_DRAWS)
 
         def conditional_pd(chosen: Ints) -> Floats:
             return self.model._bind(book.pd[chosen], book._survival[chosen], chosen)(nodes)[0]
@@ -148,7 +150,7 @@ class Problem:
             losses += expected.sum() * (conditional_pd(chosen) / book.pd[chosen]).mean(axis=1)
         # Where a loss is rare, a VaR that is not 0 is at least that of one modest default.
         modest = np.quantile(book._amount[rows], 0.25, weights=book.pd[rows], method="inverted_cdf")
-        return float(max(np.quantile(losses, 0.95, method="lower"), modest))
+        return float(max(np.quantile(losses, 0.99, method="lower"), modest))
 
 
 def is_coarse(steps: int, names: int) -> bool:

@@ -76,20 +76,32 @@ class _Windows(ConditionalLaw):
                 out[2][:, skipped] = np.where(kinds == CALL, length * bound, bound)[:, None]
                 pending &= ~skipped
         out[2][:, pending] = np.inf
-        noise = 30 * _EPSILON * (4 + book[0] @ book[2])
-        untilted = pending.any() and negligible[pending].min() > noise
+        if pending.any():
+            # A window widens with its tilt, so first try the least that lifts the most
+            # demanding step clear of the rounding noise. Often that is none.
+            aim = np.flatnonzero(pending)[np.argmin(negligible[pending])]
+            noise, t, lift = 30 * _EPSILON * (4 + book[0] @ book[2]), 0.0, 1.0
+            if 1e-9 * noise < negligible[aim] < noise:
+                t = saddle(book, min(steps[aim] + 0.5, most - 0.5), largest)
+                gain = t * steps[aim] - tilt(book, t, True)[3]
+                t *= min(1.0, math.log(noise / negligible[aim]) / max(gain, 1e-300))
+                lift = math.exp(t * steps[aim] - tilt(book, t, True)[3])
+            if 1e-9 * noise < negligible[aim]:
+                self._serve(
+                    book, t, mean, aim, negligible[aim] * lift, request, negligible, pending, out
+                )
         while pending.any():
             aim = np.flatnonzero(pending)[np.argmin(np.abs(steps[pending] - mean))]
-            t = 0.0 if untilted else saddle(book, min(steps[aim] + 0.5, most - 0.5), largest)
-            self._serve(book, t, mean, aim, request, negligible, pending, out)
-            untilted = False
+            t = saddle(book, min(steps[aim] + 0.5, most - 0.5), largest)
+            self._serve(book, t, mean, aim, 0.0, request, negligible, pending, out)
+            pending[aim] = False
         if PMF in kinds:  # at the greatest loss only the point mass had to be computed
             top = np.ix_(kinds != PMF, steps == most)
             out[0][top], out[1][top], out[2][top] = (kinds[kinds != PMF] == CDF)[:, None], 0.0, 0.0
         return mean
 
     def _serve(
-        self, book: Book, t: float, mean: float, aim: int, request: Request, negligible: Floats,
+        self, book: Book, t: float, mean: float, aim: int, wanted: float, request: Request, negligible: Floats,
         pending: np.ndarray, out: Floats,
     ) -> None:  # fmt: skip
         """Answer what one tilt can, and strike it from `pending`."""
@@ -97,7 +109,7 @@ class _Windows(ConditionalLaw):
         least, most, largest = support(book)
         tilted, centre, variance, cumulant, terms = tilt(book, t, True)
         deviation = math.sqrt(variance)
-        wanted = negligible[pending].min() if t == 0 else 0.0
+        economy = wanted > 0
         wanted = wanted or 1e-4 * request.rtol / (1 + deviation * (PMF in kinds or abs(t)))
         depth = self._depth(wanted)
         low = max(least, math.floor(chernoff_edge(tilted, variance, largest, -1.0, depth)[0]))
@@ -122,9 +134,8 @@ class _Windows(ConditionalLaw):
                 allowed = np.log(np.outer(np.where(kinds == CALL, length, 1.0), negligible[rows]))
             good = (new[2] <= 0.1 * request.rtol * new[0]) | (log_error <= allowed + 2)
             # No other tilt would do better close to this one's mean.
-            pending[rows] = ~good.all(axis=0) & (np.abs(steps[rows] - centre) > deviation)
-        if t != 0 or abs(steps[aim] + 0.5 - mean) < 0.1 * max(deviation, 1.0):
-            pending[aim] = False
+            best = (np.abs(steps[rows] - centre) <= deviation) & (not economy)
+            pending[rows] = ~(good.all(axis=0) | best)
 
     def _depth(self, wanted: float) -> float:
         return min(-math.log(wanted) + 1, self.deepest)
