@@ -17,3 +17,4 @@ MAX_ORDER = 40  # of the mod-Poisson scheme, derived or evaluated
 MAX_FILE_BYTES = 2**30  # of a portfolio file; a workbook may unpack to four times this
 MAX_FILE_CELLS = 2**28  # rows × columns of one table
 MAX_PRECISE_WORK = 3e10  # multiplications for one query with dps, roughly: some hours
+MAX_RUNS = 1_000_000_000  # of a simulation

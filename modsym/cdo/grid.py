@@ -26,7 +26,7 @@ from modsym.progress import track
 
 _MOST_STIFFNESS = 1500.0  # 1 + Σb², beyond which an adaptive rule needs fewer nodes
 _MOST_WORK = 2e6  # names × atoms × steps, beyond which Auto has faster routes than the recursion
-_CELLS = 250_000  # conditional PDs held at once
+_CELLS = 50_000  # conditional PDs held at once, few enough to stay in the cache
 _ROUNDING = 1e-14
 _TWIN = 2.3  # the lattice's error is judged against one this much coarser
 

@@ -1,11 +1,10 @@
 """The scheme's signed law on a window of the lattice, by Fourier transform."""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from modsym.arrays import Floats, Ints
 from modsym.kernels.scheme_bounds import Groups, log_bound, tilted_rates
@@ -37,16 +36,13 @@ def grid_size(points: int) -> int:
     return -(-points // quarter) * quarter
 
 
-@lru_cache(maxsize=8)
-def _small_turns(size: int) -> Complexes:
-    index = np.arange(size)
-    angle = -2 * np.pi / size * np.where(2 * index > size, index - size, index)
-    return -2 * np.sin(angle / 2) ** 2 + 1j * np.sin(angle)
-
-
 def _turns(size: int) -> Complexes:
-    """e^(iθ) − 1 at each frequency, to full relative precision."""
-    return _small_turns(size) if size <= 2**19 else _small_turns.__wrapped__(size)
+    """e^(iθ) − 1 at each frequency, to full relative precision, from two short tables."""
+    width, half = math.isqrt(size), size // 2
+    fine = np.expm1(-2j * np.pi / size * np.arange(width))
+    coarse = np.expm1(-2j * np.pi / size * np.arange(0, half + 1, width))[:, None]
+    first_half = ((1 + coarse) * fine + coarse).ravel()[: half + 1]
+    return np.concatenate([first_half, first_half[half - 1 : 0 : -1].conj()])
 
 
 def scheme_spectrum(groups: Groups, t: float, size: int, orders: Ints) -> Spectrum:
@@ -106,8 +102,8 @@ def invert(spectrum: Spectrum, row: int, size: int, low: int) -> Floats:
     return np.roll(fft.irfft(full, size), -(low % size))
 
 
-def noise_levels(spectrum: Spectrum, row: int, size: int, t: float) -> tuple[float, float]:
-    """The absolute error in a tilted mass, and in a tilted tail."""
-    error, left_out = 2 * spectrum.error[row] / size, math.exp(-DEPTH)
-    gain = 1 + 1 / np.maximum(max(abs(t), 2 / size), 4 * spectrum.alive / size)
-    return error.sum() + left_out, error @ gain + 4 * left_out
+def noise_levels(spectrum: Spectrum, size: int, t: float) -> tuple[Floats, Floats]:
+    """The absolute error in a tilted mass, and in a tilted tail, for each order."""
+    gain = 1 + size / np.maximum(max(abs(t) * size, 2), 4 * spectrum.alive)
+    mass, tail = spectrum.error.sum(axis=1), np.einsum("ij,j->i", spectrum.error, gain)
+    return 2 * mass / size + math.exp(-DEPTH), 2 * tail / size + 4 * math.exp(-DEPTH)

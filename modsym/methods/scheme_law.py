@@ -23,6 +23,7 @@ from modsym.methods.mixture import SCALE, TRUNCATION, VALUE, Mixture, allowance
 from modsym.methods.problem import Problem
 from modsym.methods.reduction import reduce_names
 from modsym.methods.scheme_counts import CarefulCounts, Counts
+from modsym.methods.scheme_losses import Losses
 
 TRUNCATION_LIMIT = 0.01  # the relative truncation error past which a result gets a warning
 
@@ -46,8 +47,6 @@ class Scheme:
             names = reduce_names(problem, names, 1 + (self.order > 8) + (self.order > 20))
         if not len(names) or (names.unit_losses and problem.book._severity is None):
             return Counts(problem, names, orders)
-        from modsym.methods.scheme_losses import Losses
-
         return Losses(problem, names, orders, self.in_z)
 
 
@@ -118,13 +117,12 @@ class SchemeLaw(LatticeLaw):
 
     @cached_property
     def _doubts(self) -> list[str]:
-        diverges = getattr(self.mixture.law, "diverges", None)
-        if diverges is None or not diverges():
+        law = self.mixture.law
+        if not isinstance(law, Losses) or (better := law.better_order()) is None:
             return []
         return [
-            f"The expansion in factorial moments diverges for this portfolio: order "
-            f"{self._scheme.order} is worse than order {self._scheme.order - 2}. "
-            "Use expansion='compound'."
+            "The expansion in factorial moments diverges for this portfolio: order "
+            f"{self._scheme.order} is worse than order {better}. Use expansion='compound'."
         ]
 
     def evaluate(self, kind: int, x: Floats, floor: float = SMALLEST) -> Estimate:

@@ -88,22 +88,24 @@ class Losses(ConditionalLaw):
             out[:, :, gaps] = 0.0  # no sum of losses lands there
         return Values(*out)
 
-    def diverges(self) -> bool:
-        """Whether, at the median factor, the paper's expansion has begun to get worse."""
+    def better_order(self) -> int | None:
+        """A lower order that does clearly better at the median factor, if the paper's expansion
+        has one. Errors are measured on the unit circle, against the expansion that converges."""
         order = int(self.orders[0])
-        if not self.in_z or order < 4:
-            return False
+        if not self.in_z or order < 3:
+            return None
         scenarios = self.scenarios(np.zeros((1, self.problem.model._dimension)))
         atoms = self.names.atoms(scenarios.severity)
         groups, _ = self._groups(scenarios.pd[0], atoms, 0, 2**62, int(self.orders[-1]))
         deviation = math.sqrt(bounds.reference_moments(groups, 0.0)[1])
-        size = grid_size(int(min(256 + 32 * deviation, 2**18)))
-        spectra = (
-            scheme_spectrum((*groups[:-1], groups[-1][: last + 1]), 0.0, size, self.orders).value
-            for last in (order, order - 2)
-        )
-        now, before = (np.abs(value[0] - value[-1]).max() for value in spectra)
-        return bool(now > max(before, 1e-9))
+        size = grid_size(int(min(256 + 32 * deviation, 2**14)))
+        errors = {}
+        for last in range(2, order + 1):
+            cut = (*groups[:-1], groups[-1][: last + 1])
+            value = scheme_spectrum(cut, 0.0, size, self.orders).value
+            errors[last] = np.abs(value[0] - value[-1]).max()
+        best = min(errors, key=errors.__getitem__)
+        return best if errors[order] > max(2 * errors[best], 1e-9) else None
 
 
 def _add(cells: Floats, amount: Floats | float) -> None:
@@ -190,9 +192,9 @@ class _Node:
                     places = steps[upper == side] - low
                     tails[:, upper == side] = signed_tails(window, math.exp(-abs(t)), places, side)
                 tails[CDF], tails[SF] = tails[CDF] - tails[SF], tails[SF] - tails[CDF]
-                mass, tail = noise_levels(spectrum, look, size, t)
                 new[0, rows] = tails[self.kinds[rows]]
-                new[2, rows] = np.array([tail, mass, tail, tail * length])[self.kinds[rows], None]
+            mass, tail = noise_levels(spectrum, size, t)
+            new[2] = np.array([tail, mass, tail, tail * length])[self.kinds, self.look, None]
             new[1] = spectrum.cumulant - t * (steps + np.outer(self.kinds != PMF, upper))
             new[2] += _EPSILON * (abs(spectrum.cumulant) + abs(t) * steps) * np.abs(new[0])
             self._keep(new, self._base(upper, steps), inside, length)

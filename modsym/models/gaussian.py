@@ -167,16 +167,15 @@ class GaussianCopula(Copula):
             return super()._integrate(integrand, book, target)
         sketch = self._sketch(book, self._factors)
         if self._sampled:
-            return integrate_sampled(integrand, target, sketch, len(book))
+            return integrate_sampled(integrand, target, sketch, book)
         return integrate_nested(integrand, target, sketch.steepest())
 
     def _sketch(self, book: Portfolio, factors: Factors) -> Sketch:
         rows, amount = representatives(book, factors.row)
         rho = np.broadcast_to(self._rho_of(book.pd[rows], rows), len(rows))
-        residual = np.sqrt(np.maximum(1 - rho, 0.25))  # any sharper, and gradients say little
         threshold = np.clip(normal_threshold(book.pd[rows], book._survival[rows]), -40.0, 40.0)
-        loadings = factors.directions[factors.row[rows]] * (np.sqrt(rho) / residual)[:, None]
-        return Sketch(amount, threshold / residual, loadings)
+        loadings = factors.directions[factors.row[rows]] * np.sqrt(rho)[:, None]
+        return Sketch(amount, threshold, loadings, np.sqrt(1 - rho))
 
     def __repr__(self) -> str:
         if self._factors is None:

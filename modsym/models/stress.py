@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from modsym.arrays import Floats, Ints
+from modsym.kernels.normal import normal_tails
 from modsym.portfolio.book import Portfolio
 
-_SKETCH_NAMES = 256
+_SKETCH_NAMES = 384
 _STARTS = 48  # of each kind: along one name's loadings, and at random
 _STEPS = 16
 _APART = 1.0  # states closer than this serve as one
@@ -30,7 +31,7 @@ def representatives(book: Portfolio, group: np.ndarray) -> tuple[Ints, Floats]:
 
 @dataclass(frozen=True)
 class Sketch:
-    """A small book whose mean loss is ``Σ amount * Φ(threshold − loadings @ z)``.
+    """A small book whose mean loss is ``Σ amount * Φ((threshold − loadings @ z) / residual)``.
 
     It stands in for the real book in choosing directions and shifts. These set how fast an
     integral converges, and never what it converges to.
@@ -39,10 +40,18 @@ class Sketch:
     amount: Floats
     threshold: Floats
     loadings: Floats
+    residual: Floats
+
+    def mean_loss(self, states: Floats) -> Floats:
+        residual = np.maximum(self.residual, 0.02)
+        scores = self.threshold / residual - states @ (self.loadings.T / residual)
+        return normal_tails(scores)[0] @ self.amount
 
     def worsening(self, states: Floats) -> Floats:
         """For each state, the unit vector along which the mean loss rises fastest."""
-        exponent = np.log(self.amount) - 0.5 * (self.threshold - states @ self.loadings.T) ** 2
+        residual = np.maximum(self.residual, 0.5)  # any sharper, and gradients say little
+        scores = (self.threshold - states @ self.loadings.T) / residual
+        exponent = np.log(self.amount / residual) - 0.5 * scores**2
         return _unit(-np.exp(exponent - exponent.max(axis=1, keepdims=True)) @ self.loadings)
 
     def _climb(self, directions: Floats, radius: float, sign: float) -> Floats:

@@ -1,0 +1,119 @@
+"""Drawing portfolio losses, plain or tilted. See `modsym.kernels.twisting` for the arguments."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modsym.arrays import Floats
+from modsym.kernels.jit import compiled
+from modsym.kernels.twisting import (
+    LAW_ROWS,
+    LOG_MGF,
+    Groups,
+    cumulant,
+    reach,
+    solve_tilt,
+    tilted_odds,
+)
+
+_TOLERANCE = 0.2  # deviations by which a tilt may miss its goal; any tilt is unbiased
+
+
+@compiled
+def _uniform(state: np.uint64) -> tuple[np.uint64, float]:
+    """The next state and a number in (0, 1), by SplitMix64 (Steele, Lea and Flood, 2014)."""
+    state += np.uint64(0x9E3779B97F4A7C15)
+    bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    return state, (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@compiled
+def _binomial(state: np.uint64, count: float, chance: float) -> tuple[np.uint64, int]:
+    defaults = 0
+    if count < 32 or chance > 0.1:
+        for _ in range(int(count)):
+            state, u = _uniform(state)
+            defaults += u < chance
+    elif chance > 0:  # jump from one default to the next
+        rate, place = math.log1p(-chance), 0.0
+        while True:
+            state, u = _uniform(state)
+            place += np.floor(math.log(u) / rate) + 1
+            if place > count:
+                break
+            defaults += 1
+    return state, defaults
+
+
+@compiled
+def _severity(
+    u: float, table: Floats, slope: float, ceiling: float, log_mgf: float, cdf: Floats, known: int
+) -> tuple[int, int]:
+    """Z tilted by ``slope * min(Z, ceiling)``, and how much of its `cdf` is now `known`."""
+    while known < len(table) and (known == 0 or cdf[known - 1] < u):
+        term = math.exp(table[known] + slope * min(known, ceiling) - log_mgf)
+        cdf[known] = term + (cdf[known - 1] if known else 0.0)
+        known += 1
+    low, high, u = 0, known - 1, min(u, cdf[known - 1])
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if cdf[middle] < u else (low, middle)
+    return low, known
+
+
+@compiled
+def draw_losses(
+    pd: Floats,
+    survival: Floats,
+    log_tables: Floats,
+    groups: Groups,
+    cap: float,
+    goal: float,
+    side: int,
+    seeds: NDArray[np.uint64],
+    losses: Floats,
+    log_weights: Floats,
+) -> None:
+    """One loss and its log-likelihood ratio for each seed. A `side` of 0 means no tilt.
+
+    The probabilities and the tables have one row, or one for each run. A run depends on its own
+    row and seed alone, so threads cannot change it.
+    """
+    column, law, count, amounts = groups
+    laws, cdf = np.zeros((LAW_ROWS, len(amounts))), np.empty(log_tables.shape[1])
+    theta = log_mgf = 0.0
+    for run in range(len(seeds)):
+        row = min(run, len(pd) - 1)
+        p, q, table = pd[row], survival[row], log_tables[min(run, len(log_tables) - 1)]
+        if side and row == run:
+            ends = reach(p, q, table, groups, cap)
+            theta, _ = solve_tilt(p, q, table, groups, cap, ends, goal, side, 0.0, _TOLERANCE, laws)
+            log_mgf = cumulant(p, q, groups, laws) if theta else 0.0
+        state, loss, capped, known, known_law = seeds[run], 0.0, 0.0, 0, 0
+        for g in range(len(count)):
+            j, chance = law[g], p[column[g]]
+            if theta:
+                chance = tilted_odds(chance, q[column[g]], laws, j)[0]
+            if count[g] == 1:
+                state, u = _uniform(state)
+                defaults = int(u < chance)
+            else:
+                state, defaults = _binomial(state, count[g], chance)
+            amount = amounts[j]
+            if not len(table):
+                loss += defaults * amount
+                capped += defaults * min(amount, cap)
+                continue
+            if theta and j != known_law:
+                known, known_law = 0, j
+            for _ in range(defaults):
+                state, u = _uniform(state)
+                z, known = _severity(
+                    u, table, theta * amount, cap / amount, laws[LOG_MGF, j], cdf, known
+                )
+                loss += amount * z
+                capped += min(amount * z, cap)
+        losses[run], log_weights[run] = loss, log_mgf - theta * capped

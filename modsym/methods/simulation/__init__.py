@@ -1,0 +1,1 @@
+"""What MonteCarlo and ImportanceSampling are made of."""

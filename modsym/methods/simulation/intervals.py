@@ -1,0 +1,98 @@
+"""Estimates from a sample, with their standard errors and confidence intervals."""
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+from scipy.special import betainc, betaincinv, ndtri
+
+from modsym.arrays import Floats
+from modsym.methods.simulation.sample import COUNT, SQUARE, WEIGHT, Sample
+
+# Rows of a reading. VALUE and ERROR are multiples of exp(SCALE); LOW and HIGH are plain.
+VALUE, ERROR, SCALE, LOW, HIGH, HITS = range(6)
+ROWS = 6
+
+
+def deviations(confidence: float) -> float:
+    """The half-width of a normal interval, in standard errors."""
+    return -float(ndtri((1 - confidence) / 2))
+
+
+def effective_hits(sums: Floats) -> Floats:
+    """(Σw)² / Σw²: the number of runs, where their weights are equal."""
+    squares = sums[SQUARE]
+    return sums[WEIGHT] * (sums[WEIGHT] / np.where(squares > 0, squares, np.inf))
+
+
+def read_mean(
+    sample: Sample, total: Floats, squares: Floats, hits: Floats, confidence: float
+) -> Floats:
+    """The mean of a positive quantity. Its interval is normal in the logarithm, as it is skewed.
+
+    With no hits the error is unknown and there is no upper limit.
+    """
+    value = total / sample.runs
+    variance = np.maximum(squares / sample.runs - value**2, 0.0) / max(sample.runs - 1, 1)
+    seen, scale = value > 0, np.where(value > 0, sample.scale, 0.0)
+    error = np.where(seen, np.sqrt(variance), np.nan)
+    spread = np.exp(deviations(confidence) * np.sqrt(variance) / np.where(seen, value, 1.0))
+    plain = value * np.exp(scale)
+    return np.array(
+        [value, error, scale, plain / spread, np.where(seen, plain * spread, np.inf), hits]
+    )
+
+
+def read_chance(sample: Sample, sums: Floats, weighted: bool, confidence: float) -> Floats:
+    """A probability. Without weights its interval is Clopper and Pearson's exact one."""
+    reading = read_mean(sample, sums[WEIGHT], sums[SQUARE], effective_hits(sums), confidence)
+    if weighted:
+        reading[VALUE] = np.minimum(reading[VALUE], np.exp(np.minimum(-reading[SCALE], 700.0)))
+        reading[[LOW, HIGH]] = np.minimum(reading[[LOW, HIGH]], 1.0)
+        return reading
+    hits, misses, risk = sums[COUNT], sample.runs - sums[COUNT], (1 - confidence) / 2
+    reading[LOW] = np.where(hits > 0, betaincinv(np.maximum(hits, 1), misses + 1, risk), 0.0)
+    reading[HIGH] = np.where(misses > 0, betaincinv(hits + 1, np.maximum(misses, 1), 1 - risk), 1.0)
+    reading[ERROR] = np.fmax(reading[ERROR], 1 / sample.runs)
+    return reading
+
+
+def complement(reading: Floats) -> Floats:
+    """From the reading of a rare event to that of its opposite, which needs no hits."""
+    size = np.exp(reading[SCALE])
+    value, zeros = np.maximum(1 - reading[VALUE] * size, 0.0), np.zeros_like(size)
+    low, high = 1 - reading[HIGH], 1 - reading[LOW]
+    hits = np.where(value > 0.9, np.inf, reading[HITS])
+    return np.array([value, reading[ERROR] * size, zeros, low, high, hits])
+
+
+def order_statistics(sample: Sample, tail: float, confidence: float) -> tuple[int, int]:
+    """Two losses of a plain sample that enclose the quantile, whatever the law.
+
+    They are −1, or past the last loss, where the sample is too small to give a limit.
+    """
+    runs, risk = int(sample.runs), (1 - confidence) / 2
+
+    def binomial_quantile(level: float) -> int:
+        return bisect_left(range(runs), 0.0, key=lambda k: 1 - betainc(k + 1, runs - k, tail) - level)
+
+    def first_with_at_most(above: int) -> int:
+        counts = sample.upwards[COUNT, ::-1]
+        return len(sample.losses) - int(np.searchsorted(counts, above, "right"))
+
+    return (
+        first_with_at_most(binomial_quantile(1 - risk)),
+        first_with_at_most(binomial_quantile(risk) - 1),
+    )
+
+
+def weighted_limits(
+    sample: Sample, index: int, chance: float, upper: bool, confidence: float
+) -> tuple[int, int]:
+    """Woodruff's interval: the quantiles at the ends of the probability's own interval."""
+    beside = np.clip([index, index + 1], 0, len(sample.losses))
+    hits = effective_hits((sample.upwards if upper else sample.downwards)[:, beside])
+    fewest = hits.min(where=hits > 0, initial=sample.runs)
+    width = deviations(confidence) * math.sqrt(max(1 / fewest - 1 / sample.runs, 0.0))
+    ends = [sample.quantile(math.log(chance) + shift, upper) for shift in (width, -width)]
+    return min(ends), max(ends)

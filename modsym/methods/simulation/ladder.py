@@ -1,0 +1,157 @@
+"""Where to aim importance sampling: how rare each loss is, and which states bring it about.
+
+Nothing here is random, and nothing here can bias a result: it sets only the variance.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from modsym.arrays import Floats
+from modsym.kernels.jit import in_threads
+from modsym.kernels.twisting import saddle_points
+from modsym.limits import MAX_SEVERITY
+from modsym.methods.problem import Problem
+from modsym.methods.simulation.book import GroupedBook, Ruler, rows_of
+from modsym.methods.simulation.drawing import Proposal
+from modsym.models.gaussian import GaussianCopula
+
+RUNG = 0.5  # deviations of rarity that one sample serves
+_RADII = np.array([0.0, 1.0, 2.0, 3.0, 4.5, 6.5, 9.0, 13.0, 19.0, 27.0, 38.0])
+_HALVINGS = 5
+_ANGLES = np.linspace(0.0, 2 * np.pi, 16, endpoint=False)
+_SCOUTS = 6  # directions, among many factors, along which rarity is measured
+_UNSHIFTED = 0.05  # share of the runs, which bounds the factor's weight
+
+
+class Ladder:
+    """Cuts the range of the loss into rungs, each narrow enough for one sample.
+
+    A threshold k stands for the event L >= k or its opposite, whichever is rare. Its depth is
+    √(−2 log b), negative for the opposite, where b is Chernoff's bound given the factor times
+    the factor's relative density, at the state where that product is greatest.
+    """
+
+    def __init__(self, problem: Problem, book: GroupedBook, ruler: Ruler) -> None:
+        self._problem, self._book, self._ruler = problem, book, ruler
+        self._smallest = float(book.groups[3][0])
+        self.top = min(ruler.most, float(ruler.sizes.sum()) * MAX_SEVERITY)
+        self.bottom = min(ruler.least + self._smallest, self.top)
+        self._depths: dict[float, float] = {}
+
+    def rung(self, threshold: float) -> tuple[float, float]:
+        """The first and last thresholds of the rung that holds this one."""
+        return self._descend(lambda middle: threshold > middle)
+
+    def rung_at_depth(self, depth: float) -> tuple[float, float]:
+        """The last rung that starts no deeper than this."""
+        return self._descend(lambda middle: self.depth(middle + self._ruler.step) <= depth)
+
+    def _descend(self, is_higher: Callable[[float], bool]) -> tuple[float, float]:
+        low, high, step = self.bottom, self.top, self._ruler.step
+        while high - low > 1e-7 * high and self.depth(high) - self.depth(low) > RUNG:
+            middle = math.sqrt(low * high) if high > 8 * low else (low + high) / 2
+            middle = math.floor(middle) if step else middle
+            low, high = (middle + step, high) if is_higher(middle) else (low, float(middle))
+        return low, high
+
+    def depth(self, threshold: float) -> float:
+        if threshold not in self._depths:
+            depth = self._rarity(threshold, 1)
+            self._depths[threshold] = depth if depth > RUNG else depth - self._rarity(threshold, -1)
+        return self._depths[threshold]
+
+    def _rarity(self, threshold: float, side: int) -> float:
+        heights = self._climb(self._tilt(threshold, side), self._scouts)[1]
+        return math.sqrt(-2 * heights.max())
+
+    def _tilt(self, threshold: float, side: int) -> Proposal:
+        """A name that passes the threshold alone gains nothing by losing more, hence the cap."""
+        goal = threshold if side > 0 else threshold - self._ruler.step
+        if side < 0 and threshold <= self.bottom:
+            goal = self._ruler.least
+        return Proposal(side, goal, threshold)
+
+    def proposal(self, threshold: float, side: int) -> Proposal:
+        """The tilt, and a shift towards each state that can bring the event about."""
+        tilt, dimension = self._tilt(threshold, side), self._book.model._dimension
+        if not dimension:
+            return tilt
+        shifts, heights = self._climb(tilt, self._scouts)
+        best = shifts[np.argmax(heights)]
+        if dimension > 1 and best.any():
+            more = self._climb(tilt, self._around(best))
+            shifts, heights = np.vstack([shifts, more[0]]), np.r_[heights, more[1]]
+        if heights.max() == -np.inf:
+            return tilt
+        shares = np.exp(heights - heights.max())
+        kept = shares > 1e-6
+        shares = np.r_[_UNSHIFTED, (1 - _UNSHIFTED) * shares[kept] / shares[kept].sum()]
+        shifts = np.vstack([np.zeros(dimension), shifts[kept]])
+        return Proposal(side, tilt.goal, tilt.cap, shifts, shares)
+
+    @cached_property
+    def _scouts(self) -> Floats:
+        dimension = self._book.model._dimension
+        if dimension < 2:
+            return np.array([[-1.0], [1.0]]) if dimension else np.zeros((1, 0))
+        return _circle(_ANGLES) if dimension == 2 else self._extremes(3.0)[:_SCOUTS]
+
+    def _around(self, best: Floats) -> Floats:
+        """More directions, now that the event is known to lie about as far out as `best`."""
+        if len(best) > 2:
+            return self._extremes(max(float(np.linalg.norm(best)), 1.0))
+        return _circle(math.atan2(best[1], best[0]) + _ANGLES[1] * np.linspace(-0.875, 0.875, 8))
+
+    def _extremes(self, radius: float) -> Floats:
+        model = self._book.model
+        if not isinstance(model, GaussianCopula) or model._factors is None:
+            return np.kron(np.eye(model._dimension), [[-1.0], [1.0]])
+        states = model._sketch(self._problem.book, model._factors).extremes(radius)
+        return states / np.maximum(np.linalg.norm(states, axis=1, keepdims=True), 1e-9)
+
+    def _climb(self, tilt: Proposal, directions: Floats) -> tuple[Floats, Floats]:
+        """The best state along each direction, and its log b (Glasserman and Li's objective)."""
+        if not directions.shape[1]:
+            return directions, self._log_bound(tilt, directions)
+        rows = np.arange(len(directions))
+
+        def heights_at(radii: Floats) -> Floats:
+            nodes = (radii[:, :, None] * directions[:, None]).reshape(-1, directions.shape[1])
+            return self._log_bound(tilt, nodes).reshape(radii.shape) - radii**2 / 2
+
+        radii = np.tile(_RADII, (len(rows), 1))
+        heights = heights_at(radii)
+        for _ in range(_HALVINGS):
+            three = np.clip(heights.argmax(axis=1)[:, None] + [-1, 0, 1], 0, radii.shape[1] - 1)
+            radii, heights = radii[rows[:, None], three], heights[rows[:, None], three]
+            middles = (radii[:, 1:] + radii[:, :-1]) / 2
+            radii = np.insert(radii, [1, 2], middles, axis=1)
+            heights = np.insert(heights, [1, 2], heights_at(middles), axis=1)
+            heights[:, :2][radii[:, :2] == radii[:, 2:3]] = -np.inf  # a repeat brackets nothing
+        best = heights.argmax(axis=1)
+        return radii[rows, best][:, None] * directions, heights[rows, best]
+
+    def _log_bound(self, tilt: Proposal, nodes: Floats) -> Floats:
+        return np.concatenate(
+            [self._log_bound_of_block(tilt, nodes[b]) for b in self._book.blocks(len(nodes))]
+        )
+
+    def _log_bound_of_block(self, tilt: Proposal, nodes: Floats) -> Floats:
+        scenarios, groups = self._book.scenarios(nodes), self._book.groups
+        goals, out = np.array([tilt.goal]), np.empty((len(nodes), 1, 3))
+
+        def work(some: slice) -> None:
+            pd, survival, tables = (rows_of(array, some) for array in scenarios)
+            saddle_points(pd, survival, tables, groups, tilt.cap, goals, tilt.side, 0.05, out[some])
+
+        in_threads(work, len(nodes), 4e-8 * len(nodes) * len(groups[0]))
+        return out[:, 0, 2]
+
+
+def _circle(angles: Floats) -> Floats:
+    return np.column_stack([np.cos(angles), np.sin(angles)])

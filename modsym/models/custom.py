@@ -1,0 +1,195 @@
+"""A user's own one-factor model."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from modsym.arrays import Floats, Ints
+from modsym.errors import InputError
+from modsym.models.base import Conditional, Model
+from modsym.models.factor_laws import Continuous, Discrete, factor_law
+from modsym.models.integrand import Integral, Integrand, Target
+from modsym.models.sums import INHERITED, VALUE, Sums
+from modsym.portfolio.book import Portfolio
+
+_MISFIT = (TypeError, ValueError, IndexError)  # what arrays of unexpected shapes raise
+_PROBES = np.array([[-1.0], [0.1], [1.5]])
+_CELLS = 1_000_000  # values asked of the integrand at once
+
+
+def _one_by_one(function: Callable[..., Any], pd: Floats, factor: Floats) -> Floats:
+    rows = np.empty((len(factor), len(pd)))
+    for row, value in zip(rows, factor, strict=True):
+        given = np.asarray(function(pd.copy(), value))
+        if given.dtype.kind not in "fiub" or (given.ndim and given.size != len(pd)):
+            raise InputError(
+                f"conditional_pd returned {given.dtype} values of shape {given.shape} for "
+                f"{len(pd):,} names; it must return one probability for each name."
+            )
+        row[:] = given.ravel()
+    return rows
+
+
+def _all_at_once(function: Callable[..., Any], pd: Floats, factor: Floats) -> Floats:
+    """With the factor as a column, or one value at a time if the function cannot take that."""
+    if len(factor) > 1:
+        with contextlib.suppress(*_MISFIT):
+            given = np.asarray(function(pd.copy(), factor[:, None].copy()))
+            if given.dtype.kind in "fiub" and given.shape == (len(factor), len(pd)):
+                return np.array(given, dtype=float, order="C")
+    return _one_by_one(function, pd, factor)
+
+
+@dataclass(frozen=True)
+class _CustomNames:
+    """`function` is given `pd`, and `columns` are wanted; `index` places them in the book."""
+
+    model: "FactorModel"
+    pd: Floats
+    columns: Ints | None
+    index: Ints | None
+
+    def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
+        factor, pd = self.model._factor(nodes), self.pd
+        with np.errstate(all="ignore"):
+            chance = _all_at_once(self.model._function, pd, factor)
+        if self.columns is not None:
+            chance, pd = chance.take(self.columns, axis=1), pd[self.columns]
+        sure = (pd == 0) | (pd == 1)
+        chance[:, sure] = pd[sure]
+        if not (chance.min(initial=0.0) >= 0 and chance.max(initial=0.0) <= 1):
+            node, name = np.argwhere(~((chance >= 0) & (chance <= 1)))[0]
+            raise InputError(
+                f"conditional_pd is {float(chance[node, name])!r} for "
+                f"pd[{name if self.index is None else self.index[name]}] = {pd[name]:g} at factor "
+                f"{factor[node]:g}; it must lie in [0, 1] for every value of the factor, however "
+                "unlikely. To cap it, use numpy.clip(..., 0, 1)."
+            )
+        return chance, 1.0 - chance
+
+
+class FactorModel(Model):
+    """Your own model: names default independently given one factor with any distribution.
+
+    Parameters
+    ----------
+    distribution : frozen scipy distribution
+        Of the factor; continuous or discrete.
+    conditional_pd : callable
+        ``conditional_pd(pd, factor)`` gives the default probabilities, in [0, 1], of names with
+        the portfolio's PDs `pd` at a value of the factor. It is fastest if it broadcasts a column
+        of such values against `pd`. It may use arrays with one entry for each name of the
+        portfolio, but no name's result may depend on another's PD.
+
+    Notes
+    -----
+    The conditional PDs need not average to `pd`: the mean loss is computed from the model.
+    Names with a PD of exactly 0 or 1 keep it, whatever the function returns.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import modsym as ms
+    >>> def conditional_pd(pd, factor):
+    ...     return -np.expm1(factor * np.log1p(-pd))
+    >>> model = ms.FactorModel(stats.gamma(2, scale=0.5), conditional_pd)
+    >>> loss = ms.loss_distribution(ms.Portfolio([0.02] * 125), model)
+    >>> print(f"{loss.pmf(0):.8f}", f"{(1 - 62.5 * np.log(0.98)) ** -2:.8f}")
+    0.19532437 0.19532437
+    """
+
+    def __init__(self, distribution: Any, conditional_pd: Callable[[Any, Any], Any]) -> None:
+        self._law = factor_law(distribution)
+        if not callable(conditional_pd):
+            raise InputError(
+                f"conditional_pd is {conditional_pd!r}; give a function of (pd, factor), such as "
+                "lambda pd, factor: numpy.minimum(pd * factor, 1)."
+            )
+        self._distribution, self._function = distribution, conditional_pd
+        self._names: int | None = None  # how many the function is written for, if it matters
+        self._sign = 1.0  # −1 where high values of the factor are the bad ones
+        with contextlib.suppress(*_MISFIT), np.errstate(all="ignore"):
+            low, high = self._law.quantile(np.array([-3.0, 3.0]))
+            pd = np.array([0.02])
+            if np.mean(conditional_pd(pd, high)) > np.mean(conditional_pd(pd, low)):
+                self._sign = -1.0
+
+    @property
+    def _keeps_pd(self) -> bool:
+        return False
+
+    def _factor(self, nodes: Floats) -> Floats:
+        return self._law.quantile(self._sign * nodes[:, 0])
+
+    def _bind(self, pd: Floats, survival: Floats, index: Ints | None) -> Conditional:
+        if self._names is None or index is None:
+            return _CustomNames(self, pd, None, index)
+        whole = np.full(self._names, 0.5)
+        whole[index] = pd
+        return _CustomNames(self, whole, index, index)
+
+    def _check(self, book: Portfolio) -> None:
+        """Methods sort, drop and batch names, and the function must not notice."""
+        factor, count = self._factor(_PROBES), len(book)
+        with np.errstate(all="ignore"):
+            try:
+                singly = _one_by_one(self._function, book.pd, factor)
+            except InputError:
+                raise
+            except _MISFIT as error:
+                raise InputError(
+                    f"conditional_pd(pd, factor) failed for an array of {count:,} PDs and the "
+                    f"factor {factor[0]:g}, with {error!r}. Write it with NumPy functions."
+                ) from error
+            try:
+                _one_by_one(self._function, np.resize(book.pd, count + 1), factor[:1])
+            except _MISFIT:
+                self._names = count
+        rows = np.arange(count)[::-1][: count - count // 3].copy()
+        singly = np.where((book.pd == 0) | (book.pd == 1), book.pd, singly)
+        for index in (None, rows):
+            some = slice(None) if index is None else index
+            found = self._bind(book.pd[some], book._survival[some], index)(_PROBES)[0]
+            if not np.allclose(found, singly[:, some], rtol=1e-10, atol=0.0):
+                raise InputError(
+                    "conditional_pd gives a name another result when other names or other values "
+                    "of the factor are passed with it. Make it an elementwise function of pd, "
+                    "factor and your own arrays with one entry a name."
+                )
+
+    def _integrate(self, integrand: Integrand, book: Portfolio, target: Target) -> Integral:
+        if isinstance(self._law, Discrete):
+            return self._sum(self._law, integrand, target)
+        integral = super()._integrate(integrand, book, target)
+        with np.errstate(divide="ignore"):
+            doubt = np.log(self._misplaced(self._law, integrand, target)) - integral.scale
+        return integral._replace(error=integral.error + np.exp(np.minimum(doubt, 700.0)))
+
+    def _misplaced(self, law: Continuous, integrand: Integrand, target: Target) -> Floats:
+        """What the failings of the quantile function may cost."""
+        if law.doubted.max() < 1e-300:
+            return law.doubted.max() * np.ones(len(target.bound))
+        value, scale, _ = integrand(self._sign * np.array([[law.low], [law.high]]))
+        ends = np.abs(value) * (1.0 if scale is None else np.exp(scale))
+        # Towards the end where the integrand is smaller it is taken to rise no further.
+        return law.doubted @ np.where(ends < ends[::-1], ends, target.bound)
+
+    def _sum(self, law: Discrete, integrand: Integrand, target: Target) -> Integral:
+        scores, chances, left_out = law.atoms()
+        sums, rows = Sums.empty(len(target.bound)), max(1, _CELLS // len(target.bound))
+        for first in range(0, len(scores), rows):
+            some = slice(first, first + rows)
+            sums += Sums.of_values(
+                integrand(self._sign * scores[some, None]), np.log(chances[some])
+            )
+        with np.errstate(divide="ignore"):
+            error = sums.relative(np.log(left_out * target.bound))
+        return Integral(sums.rows[VALUE], sums.finite_scale, error, sums.rows[INHERITED])
+
+    def __repr__(self) -> str:
+        law = getattr(getattr(self._distribution, "dist", self._distribution), "name", "factor")
+        return f"FactorModel({law}, {getattr(self._function, '__name__', 'function')})"
