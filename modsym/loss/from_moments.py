@@ -75,7 +75,7 @@ def loss_from_moments(moments: Any) -> LossDistribution:
     Examples
     --------
     >>> import modsym as ms
-    >>> loss = ms.loss_from_moments(["2", "5.96", "21.6416", "91.008416"])  # 100 names at 2%
+    >>> loss = ms.loss_from_moments(["2", "5.96", "21.6416", "91.347104"])  # 100 names at 2%
     >>> round(loss.sf(5), 5), loss.value_at_risk(0.99)
     (0.01548, 6.0)
     """
