@@ -123,10 +123,12 @@ class CPrinter(Printer):
     def function(self, formula: Formula) -> list[str]:
         body, result = self.lowered(formula)
         targets = (s.target for s in flatten(body) if isinstance(s, Let))
-        local = sorted(
-            {str(t) for t in targets if type(t) is sympy.Symbol and t not in formula.arguments}
-        )
-        lines = [f"double {', '.join(local)};"] * bool(local) + self.block(body)
+        local = {t for t in targets if type(t) is sympy.Symbol and t not in formula.arguments}
+        lines = []
+        for kind, whole in ("int", True), ("double", False):
+            names = sorted(str(symbol) for symbol in local if is_counter(symbol) == whole)
+            lines += [f"{kind} {', '.join(names)};"] * bool(names)
+        lines += self.block(body)
         if result is not None:
             lines.append(f"return {self.expression(result)};")
         arguments = ", ".join(self._declare(formula, a) for a in formula.arguments)
@@ -146,6 +148,15 @@ class CPrinter(Printer):
 
     def loop(self, index: str, first: str, end: str, body: list[str]) -> list[str]:
         return [f"for (int {index} = {first}; {index} < {end}; {index}++) {{", *body, "}"]
+
+    def branch(self, condition: str, body: list[str], otherwise: list[str]) -> list[str]:
+        return [f"if ({condition}) {{", *body, *["} else {"] * bool(otherwise), *otherwise, "}"]
+
+    def repeat(self, condition: str, body: list[str]) -> list[str]:
+        return [f"while ({condition}) {{", *body, "}"]
+
+    def truncated(self, number: str) -> str:
+        return f"(int)({number})"
 
     def line(self, text: str) -> str:
         return text + ";"

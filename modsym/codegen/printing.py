@@ -7,12 +7,13 @@ and cut floats to 15 digits.
 import itertools
 import textwrap
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import sympy
 from sympy.core.function import AppliedUndef
 
-from modsym.symbolic.language import For, Formula, Let, Statement, with_callees
+from modsym.symbolic.language import For, Formula, If, Let, Statement, While, with_callees
 
 INDENT = "    "
 
@@ -49,6 +50,16 @@ class Printer:
     def loop(self, index: str, first: str, end: str, body: list[str]) -> list[str]:
         raise NotImplementedError
 
+    def branch(self, condition: str, body: list[str], otherwise: list[str]) -> list[str]:
+        return [f"if {condition}:", *body, *["else:"] * bool(otherwise), *otherwise]
+
+    def repeat(self, condition: str, body: list[str]) -> list[str]:
+        return [f"while {condition}:", *body]
+
+    def truncated(self, number: str) -> str:
+        """A number, where it is assigned to a counter."""
+        return f"int({number})"
+
     def line(self, text: str) -> str:
         return text
 
@@ -82,14 +93,26 @@ class Printer:
         lines = []
         for item in body:
             if isinstance(item, For):
-                inner = [INDENT + line for line in self.block(item.body)]
+                inner = self._indented(item.body)
                 lines += self.loop(str(item.index), str(item.first), str(item.last + 1), inner)
+            elif isinstance(item, If):
+                sides = self._indented(item.body), self._indented(item.otherwise)
+                lines += self.branch(self.expression(item.condition), *sides)
+            elif isinstance(item, While):
+                lines += self.repeat(self.expression(item.condition), self._indented(item.body))
+            elif isinstance(item, Let) and is_counter(item.target):
+                given = sympy.sympify(item.value)
+                value = str(given) if given.is_integer else self.truncated(self.expression(given))
+                lines.append(self.line(f"{item.target} = {value}"))
             elif isinstance(item, Let):
                 target, value = self.expression(item.target), self.expression(item.value)
                 lines.append(self.line(f"{target} = {value}"))
             else:
                 lines.append(self.line(self.expression(item.value)))
         return lines
+
+    def _indented(self, body: Iterable[Statement]) -> list[str]:
+        return [INDENT + line for line in self.block(body)]
 
     # Expressions
 
@@ -176,8 +199,11 @@ def _is_negated(term: Any) -> bool:
 def _lower(body: Iterable[Statement], totals: Iterator[Any]) -> list[Statement]:
     lowered: list[Statement] = []
     for item in body:
-        if isinstance(item, For):
-            lowered.append(For(item.index, item.first, item.last, _lower(item.body, totals)))
+        if isinstance(item, For | While):
+            lowered.append(replace(item, body=_lower(item.body, totals)))
+        elif isinstance(item, If):
+            sides = _lower(item.body, totals), _lower(item.otherwise, totals)
+            lowered.append(If(item.condition, *sides))
         elif isinstance(item, Let):
             loops, value = _hoist(item.value, totals)
             lowered += [*loops, Let(item.target, value)]

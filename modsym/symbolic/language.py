@@ -2,13 +2,15 @@
 
 It is small enough to print as scalar Python, NumPy, mpmath and C. A choice is a ``Piecewise``,
 and loop bounds never depend on the data, so that one text serves scalars and arrays alike.
-Nothing is allocated: the caller passes every array in.
+Nothing is allocated: the caller passes every array in. `If` and `While`, and assignments to
+counters, are for the exports alone, which run on scalars.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -60,7 +62,24 @@ class For:
     body: list[Statement]
 
 
-Statement = Let | Run | For
+@dataclass(frozen=True)
+class If:
+    """Runs `body` if `condition` holds, else `otherwise`. A condition calls no formula."""
+
+    condition: Any
+    body: list[Statement]
+    otherwise: Sequence[Statement] = ()
+
+
+@dataclass(frozen=True)
+class While:
+    """Repeats `body` while `condition` holds."""
+
+    condition: Any
+    body: list[Statement]
+
+
+Statement = Let | Run | For | If | While
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,29 +104,30 @@ class Formula:
 
     def calls(self) -> list[Formula]:
         """The formulas that this one calls, by name."""
+        return sorted({call.formula for call in self._calls}, key=lambda formula: formula.name)
+
+    @cached_property
+    def _calls(self) -> list[Any]:
         values = [statement.value for statement in flatten(self.body)]
         values += [] if self.result is None else [self.result]
-        found = {call.formula for v in values for call in sympy.sympify(v).atoms(AppliedUndef)}
-        return sorted(found, key=lambda formula: formula.name)
+        return [call for value in values for call in sympy.sympify(value).atoms(AppliedUndef)]
 
     def writes(self, array: Any) -> bool:
         """Whether it changes the array that is one of its arguments."""
-        for statement in flatten(self.body):
-            if isinstance(statement, Let):
-                if getattr(statement.target, "base", None) == array:
-                    return True
-                continue
-            callee = statement.value.formula
-            pairs = zip(statement.value.args, callee.arguments, strict=True)
-            if any(given == array and callee.writes(own) for given, own in pairs):
-                return True
-        return False
+        targets = (s.target for s in flatten(self.body) if isinstance(s, Let))
+        return any(getattr(target, "base", None) == array for target in targets) or any(
+            given == array and call.formula.writes(own)
+            for call in self._calls
+            for given, own in zip(call.args, call.formula.arguments, strict=True)
+        )
 
 
 def flatten(body: Iterable[Statement]) -> Iterator[Let | Run]:
     """The assignments and calls, with the loops opened."""
     for statement in body:
-        if isinstance(statement, For):
+        if isinstance(statement, If):
+            yield from flatten([*statement.body, *statement.otherwise])
+        elif isinstance(statement, For | While):
             yield from flatten(statement.body)
         else:
             yield statement
