@@ -18,3 +18,4 @@ MAX_FILE_BYTES = 2**30  # of a portfolio file; a workbook may unpack to four tim
 MAX_FILE_CELLS = 2**28  # rows × columns of one table
 MAX_PRECISE_WORK = 3e10  # multiplications for one query with dps, roughly: some hours
 MAX_RUNS = 1_000_000_000  # of a simulation
+MAX_EXPORT_NAME = 100  # characters in the name of an export
