@@ -19,6 +19,7 @@ from modsym.kernels.jit import compiled, vectorised
 from modsym.kernels.kinds import CALL, CDF, PMF, SF
 
 Complexes = NDArray[np.complex128]
+_Three = tuple[Floats, Floats, Floats]
 
 SCHEME, PRODUCT = 1, 2  # bits of the value that `contour_counts` returns
 
@@ -160,10 +161,10 @@ def _sums(values: Complexes, poles: Complexes) -> tuple[float, float, float]:
 
 
 @compiled
-def _serve(pd: Floats, survival: Floats, count: Floats, total: float, mean: float, least: float,
-           most: float, rtol: float, steps: Ints, first: int, kinds: Ints, work: Floats,
-           value: Floats, scale: Floats, error: Floats) -> tuple[int, int]:  # fmt: skip
+def _serve(book: _Three, sizes: tuple[float, float, float, float], rtol: float, steps: Ints,
+           first: int, kinds: Ints, work: Floats, out: _Three) -> tuple[int, int]:  # fmt: skip
     """Answer ``steps[first]`` and those near it. Return the next step left, and the route."""
+    (pd, survival, count), (total, mean, least, most), (value, scale, error) = book, sizes, out
     new_pd, new_survival = work[0], work[1]
     target = min(max(steps[first] + 0.5, least + 0.5), most - 0.5)
     t, centre, variance = _saddle(pd, survival, count, target, total, new_pd, new_survival)
@@ -286,8 +287,9 @@ def contour_counts(pd: Floats, survival: Floats, count: Floats, steps: Ints, kin
                 small = upper_small if above else lower_small
                 allowed = min(log_floor[at] + log_slack[node], -7.0) if small else coarse
                 if distance < 1.0 or distance**2 < -2.0 * allowed * (variance + distance / 3):
-                    at, route = _serve(p, q, count, total, mean, least, most, rtol, steps, at,
-                                       kinds, work, value[node], scale[node], error[node])  # fmt: skip
+                    book, out = (p, q, count), (value[node], scale[node], error[node])
+                    at, route = _serve(book, (total, mean, least, most), rtol, steps, at, kinds,
+                                       work, out)  # fmt: skip
                     used |= route
                     continue
                 doubt = min(floor[at] * slack, 1e-3) if small else 1e-3 * rtol

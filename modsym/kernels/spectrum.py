@@ -145,9 +145,9 @@ def exponentiate(spectrum: Complexes, book: Book, left_out: Flags, flipped: Floa
             alive[living], living = j, living + 1
         else:
             spectrum[j] = 0.0
-    for law in np.flatnonzero(flipped):
+    for part in np.flatnonzero(flipped):
         for j in alive[:living]:
-            spectrum[j] *= cmath.exp(1j * flipped[law] * _angle(j, offset[start[law]], size))
+            spectrum[j] *= cmath.exp(1j * flipped[part] * _angle(j, offset[start[part]], size))
     phi, law = np.empty(spectrum.size, np.complex128), -1
     for i in np.flatnonzero(left_out):
         if which[i] != law:

@@ -13,7 +13,6 @@ from modsym.arrays import Floats
 from modsym.display import summary_table
 from modsym.errors import InputError, warn
 from modsym.kernels.kinds import CALL, CDF, PMF, SF
-from modsym.limits import MAX_STEPS
 from modsym.methods.base import SMALLEST, SOURCES, Estimate, Method
 from modsym.methods.moments import loss_variance, mean_loss
 from modsym.methods.problem import Problem
@@ -177,9 +176,7 @@ class LossDistribution:
         result, inner = np.empty(len(level)), (level > 0) & (tail > 0)
         result[inner] = _heed(self._risk(level[inner], tail[inner])[0]).plain()
         if not inner.all():
-            least, most = self._problem.span
-            ends = self._problem.lattice.amounts(np.array([least, most]))
-            result[level == 0], result[tail == 0] = ends[0], ends[1] if most < MAX_STEPS else np.inf
+            result[level == 0], result[tail == 0] = self._problem.extremes
         return result
 
     def __repr__(self) -> str:

@@ -8,6 +8,7 @@ from typing import ClassVar
 from modsym import checks
 from modsym.methods.base import Law, Method
 from modsym.methods.combined import Checked
+from modsym.methods.comonotone import Comonotone, is_comonotone
 from modsym.methods.conditional import ConditionalLaw
 from modsym.methods.contour import Contour
 from modsym.methods.exact import Recursion
@@ -56,6 +57,8 @@ class Auto(Method):
         object.__setattr__(self, "rtol", checks.single(rtol, "rtol"))
 
     def _law(self, problem: Problem) -> Law:
+        if is_comonotone(problem):
+            return Comonotone(problem)
         return LatticeLaw(problem, partial(with_giants, routes=_routes), self.rtol)
 
 

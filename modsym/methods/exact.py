@@ -10,6 +10,7 @@ import numpy as np
 from modsym.kernels.jit import in_threads
 from modsym.kernels.recursion import recurse_counts, recurse_losses
 from modsym.methods.base import Law, Method
+from modsym.methods.comonotone import Comonotone, is_comonotone
 from modsym.methods.conditional import ConditionalLaw, Request, Scenarios, require_room
 from modsym.methods.giants import with_giants
 from modsym.methods.lattice_law import LatticeLaw
@@ -76,6 +77,8 @@ class Exact(Method):
     citation: ClassVar[str] = "Barlow and Heidtmann (1984); Hull and White (2004)"
 
     def _law(self, problem: Problem) -> Law:
+        if is_comonotone(problem):
+            return Comonotone(problem)
         return LatticeLaw(problem, partial(with_giants, routes=_routes), rtol=1e-10)
 
 

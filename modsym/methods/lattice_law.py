@@ -1,33 +1,27 @@
-"""The law of a loss on a lattice, in currency, with its errors accounted for."""
+"""A law on a lattice, with the lattice's own error measured and every result judged."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from modsym.arrays import Floats, Ints
-from modsym.kernels.kinds import CALL, CDF, PMF, SF
+from modsym.arrays import Floats
+from modsym.kernels.kinds import CALL, CDF, PMF
 from modsym.limits import MAX_STEPS
-from modsym.methods.base import SMALLEST, Estimate, Law
-from modsym.methods.conditional import ConditionalLaw, Request
+from modsym.methods.base import SMALLEST, Estimate
 from modsym.methods.doubts import Standards
-from modsym.methods.expectation import expectation
-from modsym.methods.mixture import INTEGRATION, SCALE, TRUNCATION, VALUE, Mixture
-from modsym.methods.moments import mean_loss
+from modsym.methods.mixture import SCALE, VALUE
 from modsym.methods.problem import Problem
-from modsym.methods.quantiles import find_quantiles
+from modsym.methods.step_law import Routes, StepLaw
 
-Routes = Callable[[Problem], Iterable[ConditionalLaw]]
-
-_EPSILON = np.finfo(float).eps
 _TWIN = 2.3  # the lattice's error is judged against one this much coarser, with no shared grid
 _FINER = 8.0
 _SCOUT = 40.0  # and a far coarser one says where to look for a quantile
 
 
-class LatticeLaw(Law):
+class LatticeLaw(StepLaw):
     """Turns the conditional laws that `routes` yields for a problem into a `Law`.
 
     Parameters
@@ -39,12 +33,8 @@ class LatticeLaw(Law):
     def __init__(
         self, problem: Problem, routes: Routes, rtol: float, truncation_limit: float | None = None
     ) -> None:
-        self.problem, self._routes, self.rtol = problem, routes, rtol
-        self.lattice = problem.lattice
-        self.unit: float = float(self.lattice.unit)
-        self.mixture = Mixture(problem, routes(problem))
+        super().__init__(problem, routes, rtol)
         self._standards = Standards(problem, rtol, truncation_limit)
-        self._known: dict[tuple[int, float], dict[int, Floats]] = {}
 
     def _coarser(self, times: float, rtol: float) -> LatticeLaw:
         return LatticeLaw(self.problem.coarser(times), self._routes, max(rtol, self.rtol))
@@ -52,65 +42,6 @@ class LatticeLaw(Law):
     @cached_property
     def _twin(self) -> LatticeLaw:
         return self._coarser(_TWIN, self.problem.lattice_rtol / 100)
-
-    def _table(self, kind: int, steps: Ints, floor: float) -> Floats:
-        """Rows × steps, for steps in any order, inside the range of the loss or not."""
-        least, most = self.problem.span
-        if self.mixture.first.approximate and most > 0:
-            least, most = 0, MAX_STEPS
-        table = np.zeros((4, len(steps)))
-        below, above = steps < least, steps >= most + (kind == PMF)
-        if kind == CALL and below.any():
-            table[VALUE, below] = mean_loss(self.problem) / self.unit - steps[below]
-        table[VALUE, below if kind == SF else above] += kind in (SF, CDF)
-        inside = ~(below | above)
-        if inside.any():
-            distinct, back = np.unique(steps[inside], return_inverse=True)
-            table[:, inside] = self._inside(kind, distinct, floor)[:, back]
-        return table
-
-    def _inside(self, kind: int, steps: Ints, floor: float) -> Floats:
-        known = self._known.setdefault((kind, floor), {})
-        small = len(steps) <= 1024
-        if small and all(step in known for step in steps.tolist()):
-            return np.stack([known[step] for step in steps.tolist()], axis=1)
-        # In a large book a point mass is a narrow peak in the factor, which a rule can miss.
-        # The tails at the same step have a cliff there, which it cannot.
-        dense = len(steps) > self.problem.span[1] / 8  # then its neighbours find the peak
-        guided = kind == PMF and self.problem.model._dimension > 0 and not dense
-        kinds = np.array([PMF, SF, CDF] if guided else [kind])
-        request = Request(steps, kinds, self.rtol, np.full(len(steps), floor))
-        table = self.mixture.table(request, settled=floor > 1e-21, judged=1)[:, 0]
-        if small:
-            known.update(zip(steps.tolist(), table.T, strict=True))
-        return table
-
-    def _estimate(self, table: Floats) -> Estimate:
-        source = "sampling" if self.problem.model._sampled else "integration"
-        errors = {"truncation": table[TRUNCATION], source: table[INTEGRATION]}
-        return Estimate(table[VALUE], table[SCALE], errors, list(self.mixture.used))
-
-    def _on_lattice(self, kind: int, x: Floats, floor: float) -> Floats:
-        steps, part = self.lattice.locate(x)
-        if kind != CALL:
-            table = self._table(kind, steps, floor)
-            if kind == PMF:
-                table[:, part > 0] = 0.0
-            elif not self.mixture.first.approximate:  # rounding may not lift it past 1
-                table[VALUE] = np.minimum(table[VALUE], np.exp(np.minimum(-table[SCALE], 700.0)))
-            return table
-        # Between steps the call is linear.
-        both = self._table(CALL, np.r_[steps, steps + (part > 0)], floor / self.unit)
-        lower, upper = np.split(both[:SCALE] * np.exp(both[SCALE]), 2, axis=1)
-        table = np.zeros((4, len(x)))
-        table[:SCALE] = self.unit * ((1 - part) * lower + part * upper)
-        slope = np.abs(lower[VALUE] - upper[VALUE])  # times the rounding of x / unit
-        table[TRUNCATION] += _EPSILON * (
-            self.unit * np.abs(steps) * slope + 4 * np.abs(table[VALUE])
-        )
-        if (x < 0).any():
-            table[VALUE, x < 0] = mean_loss(self.problem) - x[x < 0]
-        return table
 
     def evaluate(self, kind: int, x: Floats, floor: float = SMALLEST) -> Estimate:
         self.mixture.used.clear()
@@ -147,29 +78,11 @@ class LatticeLaw(Law):
         if kind != CALL:
             error = np.maximum(error, np.maximum(gap(tables[1]), gap(tables[2])))
         estimate.errors["lattice"] = np.where(x < 0, 0.0, error)
+        if not self.mixture.first.approximate:  # rounding up may not pass the greatest loss
+            beyond = x >= self.problem.extremes[1]
+            own[:, beyond], estimate.errors["lattice"][beyond] = 0.0, 0.0
+            own[VALUE, beyond] = kind == CDF
         return estimate
-
-    def _measures(
-        self, level: Floats, tail: Floats, near: Floats | None = None
-    ) -> tuple[Estimate, Estimate]:
-        steps = None if near is None else near / self.unit
-        found = find_quantiles(self.mixture, level, tail, self.rtol, steps)
-        call, most = found.call, self.problem.span[1]
-        if self.mixture.first.approximate and most < MAX_STEPS:
-            # No real loss passes the largest one, so the scheme's mass up there counts as on it.
-            top = self._table(CALL, np.array([most]), float(tail.min()))
-            call[VALUE] -= top[VALUE] * np.exp(top[SCALE])
-        call[:, found.step == most] = 0.0
-        var, es = np.zeros((2, 4, len(level)))
-        var[VALUE] = self.lattice.amounts(found.step)
-        es[:SCALE] = self.unit * call / tail
-        es[VALUE] += var[VALUE]
-        # An error in probability moves the quantile by the steps whose mass it matches.
-        with np.errstate(divide="ignore", invalid="ignore"):
-            moved = np.nan_to_num(found.probability[1:] / found.mass, nan=0.0, posinf=most)
-        moved[np.isnan(found.probability[1:])] = np.nan
-        var[1:SCALE] = self.unit * np.floor(np.minimum(moved, most) + 0.5)
-        return self._estimate(var), self._estimate(es)
 
     def risk(self, level: Floats, tail: Floats) -> tuple[Estimate, Estimate]:
         self.mixture.used.clear()
@@ -177,6 +90,9 @@ class LatticeLaw(Law):
             var, es = self._measures(level, tail)
         else:
             var, es = self._rounded_measures(level, tail, 8 if self.problem.unit is None else 0)
+            if not self.mixture.first.approximate:
+                for measure in (var, es):
+                    measure.value = np.clip(measure.value, *self.problem.extremes)
         self._standards.judge_measures(var, es, level)
         return var, es
 
@@ -218,6 +134,3 @@ class LatticeLaw(Law):
             estimate.errors["lattice"] = np.abs(table - self._twin._expect(function)[0])[VALUE]
         self._standards.judge_expectation(estimate, magnitude)
         return estimate
-
-    def _expect(self, function: Callable[[Floats], Floats]) -> tuple[Floats, float]:
-        return expectation(self.problem, self._table, function, self.rtol, self.mixture.first)

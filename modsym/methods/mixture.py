@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from modsym.arrays import Flags, Floats, Ints
-from modsym.kernels.kinds import CALL
-from modsym.limits import MAX_STEPS
+from modsym.kernels.kinds import CALL, CDF
+from modsym.limits import MAX_SEVERITY, MAX_STEPS
 from modsym.methods.conditional import ConditionalLaw, Request
 from modsym.methods.problem import Problem
 from modsym.models.integrand import Target, Values
@@ -94,7 +94,18 @@ class Mixture:
             todo = todo[short[:judged].any(axis=0)]
             if not len(todo):
                 break
+        table[TRUNCATION] += self._beyond_severity(request.kinds, table[SCALE])
         return table
+
+    def _beyond_severity(self, kinds: Ints, scale: Floats) -> Floats | float:
+        """What values of Z past the end of its table could add."""
+        book = self.problem.book
+        if book._severity is None or not book._severity.left_out or not len(self.problem.names):
+            return 0.0
+        length = float(self.problem.names.mean_size.max()) * MAX_SEVERITY
+        weight = np.select([kinds == CALL, kinds == CDF], [length, 0.0], 1.0)[:, None]
+        chance = np.log(book._severity.left_out) + np.log(book.pd.sum())
+        return weight * np.exp(np.minimum(chance - scale, 600.0))
 
     def _rtol(self, request: Request) -> float:
         """What to ask of the conditional law. More than sampling can deliver would be wasted."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from modsym.arrays import Floats
 from modsym.errors import warn
+from modsym.methods.comonotone import Comonotone, is_comonotone
 from modsym.methods.conditional import Scenarios, loss_moments
 from modsym.methods.problem import Problem
 from modsym.models.base import Conditional
@@ -64,4 +65,7 @@ def mean_loss(problem: Problem) -> float:
 
 def loss_variance(problem: Problem) -> float:
     """Var[L]."""
-    return _integrate(problem, mean_loss(problem), 1)
+    mean = mean_loss(problem)
+    if is_comonotone(problem):
+        return float(Comonotone(problem).expect(lambda x: (x - mean) ** 2).value[0])
+    return _integrate(problem, mean, 1)

@@ -79,15 +79,28 @@ class Problem:
     @cached_property
     def span(self) -> tuple[int, int]:
         """The least and the greatest loss in steps. Without a bound the latter is `MAX_STEPS`."""
-        names, severity = self.names, self.book._severity
+        names, (low, high) = self.names, self._severity_range
         sure = int(names.size[names.survival == 0].sum()) if self.book.pd.max() == 1 else 0
-        if severity is None or not len(names):
-            return sure, names.most
+        return sure * low, int(min(names.most * high, MAX_STEPS)) if len(names) else 0
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest loss in currency, free of any rounding to the lattice."""
+        if self.lattice.exact:
+            least, most = self.lattice.amounts(np.array(self.span)).tolist()
+            return least, most if self.span[1] < MAX_STEPS else np.inf
+        amounts, (low, high) = self.of_live(self.book._amount), self._severity_range
+        return float(amounts[self.names.survival == 0].sum()) * low, float(amounts.sum()) * high
+
+    @property
+    def _severity_range(self) -> tuple[int, float]:
+        severity = self.book._severity
+        if severity is None:
+            return 1, 1
         if severity.table is None:
-            return 0, MAX_STEPS
+            return 0, np.inf
         values = np.flatnonzero(severity.table)
-        most = names.most * int(values[-1]) if severity.bounded else MAX_STEPS
-        return sure * int(values[0]), min(most, MAX_STEPS)
+        return int(values[0]), int(values[-1]) if severity.bounded else np.inf
 
     @cached_property
     def lattice(self) -> Lattice:

@@ -161,9 +161,9 @@ def _one_pass(mixture: Mixture, searches: list[_Search], rtol: float) -> None:
         again = Request(steps[unclear], kinds, tight, floor[unclear])
         results[:, :, unclear] = _plain(mixture.table(again, settled=True))
     for search in searches:
-        own = floor <= search.target  # steps asked for a higher level are too rough for this one
-        slack = np.minimum(doubt()[own], 1e-11 * search.target) + 4e-15 * search.target
-        search.learn(steps[own], results[:, :, own], slack)
+        fine = floor <= search.target  # steps asked for a higher level are too rough for this one
+        slack = np.minimum(doubt()[fine], 1e-11 * search.target) + 4e-15 * search.target
+        search.learn(steps[fine], results[:, :, fine], slack)
 
 
 def _plain(table: Floats) -> Floats:

@@ -9,12 +9,13 @@ from abc import abstractmethod
 
 import numpy as np
 
-from modsym.arrays import Floats, Ints
+from modsym.arrays import Floats
 from modsym.kernels.jit import in_threads
-from modsym.kernels.kinds import CALL, CDF, PMF, SF
+from modsym.kernels.kinds import CALL, SF
 from modsym.kernels.recursion import LIFT, add_losses
 from modsym.kernels.spectrum import exponentiate, log_series
-from modsym.kernels.tilting import Book, chernoff_edge, saddle, support, tilt, untilt
+from modsym.kernels.tilting import Book, tilt
+from modsym.methods.aiming import Node
 from modsym.methods.conditional import ConditionalLaw, Request, Scenarios, require_room
 from modsym.models.integrand import Values
 
@@ -26,7 +27,7 @@ class _Windows(ConditionalLaw):
     deepest: float  # a window may leave out no less than e^(−deepest) of the mass
 
     @abstractmethod
-    def _window(
+    def window(
         self, book: Book, t: float, low: int, high: int, depth: float
     ) -> tuple[Floats, Floats]:
         """The law of `book` from `low` to `high`, and the absolute error in a mass and a tail."""
@@ -46,108 +47,22 @@ class _Windows(ConditionalLaw):
             for row in range(rows.start, rows.stop):
                 chances = weight[min(row, len(weight) - 1)]
                 book = (rest_pd[row], rest_survival[row], count, which, start, offset, chances)
-                mean = self._node(book, request, negligible[row], out[:, row])
+                node = Node(self, book, request, negligible[row], out[:, row])
+                node.answer()
                 if huge.any():
                     apart = (pd[row, huge], survival[row, huge], count[huge], which[huge])
-                    _add_huge(out[:, row], (*apart, start, offset, chances), mean, steps, kinds)
+                    _add_huge(out[:, row], (*apart, start, offset, chances), node.mean, request)
 
         in_threads(work, len(pd), 5e-4 * len(pd))
         return Values(*out)
 
-    def _node(self, book: Book, request: Request, negligible: Floats, out: Floats) -> float:
-        """Fill ``out[value | scale | error, kind, step]``, and return the mean loss."""
-        steps, kinds = request.steps, request.kinds
-        least, most, largest = support(book)
-        _, mean, variance, _, _ = tilt(book, 0.0, False)
-        above = steps >= mean if most > least else steps >= most
-        out[0] = _limits(kinds, above, mean - steps)
-        if most == least:
-            out[0, kinds == PMF] = steps == most
-            return mean
-        pending = (steps >= least) & (steps < most + (PMF in kinds))
-        for sign, side in ((1.0, above), (-1.0, ~above)):
-            if not (side := side & pending).any():
-                continue
-            small = PMF in kinds or ((kinds != CDF) if sign > 0 else (kinds == CDF)).any()
-            bound = negligible[side].min() if small else 1e-3 * request.rtol
-            if bound > 0:
-                edge, length = chernoff_edge(book, variance, largest, sign, -math.log(bound))
-                skipped = side & (sign * (steps - edge) > 0)
-                out[2][:, skipped] = np.where(kinds == CALL, length * bound, bound)[:, None]
-                pending &= ~skipped
-        out[2][:, pending] = np.inf
-        if pending.any():
-            # A window widens with its tilt, so first try the least that lifts the most
-            # demanding step clear of the rounding noise. Often that is none.
-            aim = np.flatnonzero(pending)[np.argmin(negligible[pending])]
-            noise, t, lift = 30 * _EPSILON * (4 + book[0] @ book[2]), 0.0, 1.0
-            if 1e-9 * noise < negligible[aim] < noise:
-                t = saddle(book, min(steps[aim] + 0.5, most - 0.5), largest)
-                gain = t * steps[aim] - tilt(book, t, True)[3]
-                t *= min(1.0, math.log(noise / negligible[aim]) / max(gain, 1e-300))
-                lift = math.exp(t * steps[aim] - tilt(book, t, True)[3])
-            if 1e-9 * noise < negligible[aim]:
-                self._serve(
-                    book, t, mean, aim, negligible[aim] * lift, request, negligible, pending, out
-                )
-        while pending.any():
-            aim = np.flatnonzero(pending)[np.argmin(np.abs(steps[pending] - mean))]
-            t = saddle(book, min(steps[aim] + 0.5, most - 0.5), largest)
-            self._serve(book, t, mean, aim, 0.0, request, negligible, pending, out)
-            pending[aim] = False
-        if PMF in kinds:  # at the greatest loss only the point mass had to be computed
-            top = np.ix_(kinds != PMF, steps == most)
-            out[0][top], out[1][top], out[2][top] = (kinds[kinds != PMF] == CDF)[:, None], 0.0, 0.0
-        return mean
-
-    def _serve(
-        self, book: Book, t: float, mean: float, aim: int, wanted: float, request: Request, negligible: Floats,
-        pending: np.ndarray, out: Floats,
-    ) -> None:  # fmt: skip
-        """Answer what one tilt can, and strike it from `pending`."""
-        steps, kinds = request.steps, request.kinds
-        least, most, largest = support(book)
-        tilted, centre, variance, cumulant, terms = tilt(book, t, True)
-        deviation = math.sqrt(variance)
-        economy = wanted > 0
-        wanted = wanted or 1e-4 * request.rtol / (1 + deviation * (PMF in kinds or abs(t)))
-        depth = self._depth(wanted)
-        low = max(least, math.floor(chernoff_edge(tilted, variance, largest, -1.0, depth)[0]))
-        high = min(most, math.ceil(chernoff_edge(tilted, variance, largest, 1.0, depth)[0]))
-        low, high = min(low, int(steps[aim])), max(high, int(steps[aim]))
-        require_room(high - low, self.problem)
-        window, noise = self._window(tilted, t, low, high, depth)
-        length = min(len(window), 1 + 1 / max(abs(t), 1e-300))
-        noise = noise + 3 * math.exp(-depth)
-        relative = _EPSILON * (8 + 4 * terms + 4 * abs(t) * high + (length if t else 100))
-        errors = np.array([noise[0], noise[1], noise[1] * length, relative])
-        inside = pending & (steps >= low) & (steps <= high)
-        upper = steps >= mean if t == 0 else np.full(len(steps), t > 0)
-        for side in (True, False):
-            if not len(rows := np.flatnonzero(inside & (upper == side))):
-                continue
-            new = untilt(window, low, t, cumulant, mean, side, errors, steps[rows], kinds)
-            old = out[:, :, rows]
-            with np.errstate(divide="ignore"):
-                log_error = np.log(new[2]) + new[1]
-                out[:, :, rows] = np.where(log_error <= np.log(old[2]) + old[1], new, old)
-                allowed = np.log(np.outer(np.where(kinds == CALL, length, 1.0), negligible[rows]))
-            good = (new[2] <= 0.1 * request.rtol * new[0]) | (log_error <= allowed + 2)
-            # No other tilt would do better close to this one's mean.
-            best = (np.abs(steps[rows] - centre) <= deviation) & (not economy)
-            pending[rows] = ~(good.all(axis=0) | best)
-
-    def _depth(self, wanted: float) -> float:
+    def depth(self, wanted: float) -> float:
+        """Minus the logarithm of the mass to leave out, for an absolute error of `wanted`."""
         return min(-math.log(wanted) + 1, self.deepest)
 
 
-def _limits(kinds: Ints, above: np.ndarray, shortfall: Floats) -> Floats:
-    """The answers at steps far above or far below all the mass."""
-    table = {CDF: above, PMF: np.zeros(len(above)), SF: ~above, CALL: ~above * shortfall}
-    return np.array([table[kind] for kind in kinds.tolist()], dtype=float)
-
-
-def _add_huge(out: Floats, huge: Book, rest_mean: float, steps: Ints, kinds: Ints) -> None:
+def _add_huge(out: Floats, huge: Book, rest_mean: float, request: Request) -> None:
+    steps, kinds = request.steps, request.kinds
     pd, survival, count = huge[:3]
     with np.errstate(divide="ignore"):
         log_none = float(
@@ -174,11 +89,12 @@ class Transform(_Windows):
     route = "tilted Fourier transform"
     deepest = 40.0
 
-    def _window(
+    def window(
         self, book: Book, t: float, low: int, high: int, depth: float
     ) -> tuple[Floats, Floats]:
         from scipy import fft
 
+        require_room(high - low, self.problem)
         size = fft.next_fast_len(high - low + 1, real=True)
         series, left_out, flipped, shift = log_series(book, size, depth)
         spectrum = fft.rfft(series)
@@ -194,10 +110,10 @@ class TiltedRecursion(_Windows):
     route = "tilted exact recursion"
     deepest = 200.0
 
-    def _depth(self, wanted: float) -> float:
+    def depth(self, wanted: float) -> float:
         return self.deepest
 
-    def _window(
+    def window(
         self, book: Book, t: float, low: int, high: int, depth: float
     ) -> tuple[Floats, Floats]:
         require_room(high, self.problem)

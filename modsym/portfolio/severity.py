@@ -15,6 +15,7 @@ _FORMS = (
     "scipy.stats.poisson(2), or a function of the factor that returns one"
 )
 _UNSEEN = 1e-18  # most mass that a table may leave out
+_UNDERFLOW = 1e-320
 
 
 class Severity:
@@ -25,7 +26,7 @@ class Severity:
     given : what the user passed.
     table : the one table, or None when the law depends on the factor.
     bounded : whether the last entry of `table` is the largest value that Z can take.
-    left_out : the probability that Z lies beyond `table`.
+    left_out : a bound on the probability that Z lies beyond any table made so far.
     """
 
     def __init__(self, given: Any) -> None:
@@ -44,7 +45,9 @@ class Severity:
             assert self.table is not None
             return self.table[None, :]
         values = [float(value) if value.ndim == 0 else value for value in factor]
-        rows = [_tabulate(self._function(value), f"severity({value})")[0] for value in values]
+        found = [_tabulate(self._function(value), f"severity({value})") for value in values]
+        rows, _, left_out = zip(*found, strict=True)
+        self.left_out = max(self.left_out, *left_out)
         padded = np.zeros((len(rows), max(map(len, rows))))
         for target, row in zip(padded, rows, strict=True):
             target[: len(row)] = row
@@ -82,7 +85,7 @@ def _tabulate_scipy(law: Any, name: str) -> tuple[Floats, bool, float]:
     while True:
         last = int(min(high, size, MAX_SEVERITY))
         table = np.asarray(law.pmf(np.arange(last + 1)), dtype=float)
-        if last in (high, MAX_SEVERITY) or (table[-1] < 1e-320 and table.sum() > 0.5):
+        if last in (high, MAX_SEVERITY) or (table[-1] < _UNDERFLOW and table.sum() > 0.5):
             break
         size *= 4
     left_out = float(max(law.sf(last), table[-1])) if last < high and table[-1] > 0 else 0.0
@@ -92,4 +95,5 @@ def _tabulate_scipy(law: Any, name: str) -> tuple[Floats, bool, float]:
             f"0 to {MAX_SEVERITY:,}. Cap Z, or count it in a larger unit."
         )
     table = np.trim_zeros(table, "b")
-    return table / table.sum(), len(table) - 1 == high, left_out
+    bounded = len(table) - 1 == high
+    return table / table.sum(), bounded, 0.0 if bounded else max(left_out, _UNDERFLOW)
