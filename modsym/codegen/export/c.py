@@ -1,0 +1,94 @@
+"""The C export: a header, its source and a self-test."""
+
+import math
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import sympy
+
+from modsym.codegen.export.cases import Case, Classes
+from modsym.codegen.export.templates import Words, fill, formulas
+from modsym.codegen.languages import CPrinter
+from modsym.codegen.printing import INDENT
+
+SUFFIX = "c"
+
+_KEYWORDS = """auto break case char const continue default do double else enum extern float for
+goto if inline int long register restrict return short signed sizeof static struct switch typedef
+union unsigned void volatile while"""
+_HEADERS = """assert complex ctype errno features fenv inttypes limits locale math setjmp signal
+stdarg stdbool stddef stdint stdio stdlib string tgmath time wchar wctype"""
+
+
+def objection(name: str) -> str | None:
+    """Why an identifier cannot be the name, if there is a reason."""
+    if name in _KEYWORDS.split():
+        return "is a keyword of C"
+    if name.lower() in _HEADERS.split():
+        return f"would hide C's own {name.lower()}.h"
+    return "starts with an underscore, which C reserves" if name.startswith("_") else None
+
+
+class _Printer(CPrinter):
+    def number(self, value: Any) -> str:
+        return "NAN" if value is sympy.nan else super().number(value)
+
+    def power(self, base: Any, exponent: Any) -> str:
+        if exponent == 2:
+            return f"({self._factor(base)} * {self._factor(base)})"
+        return super().power(base, exponent)
+
+
+def _number(value: float) -> str:
+    return "NAN" if math.isnan(value) else repr(float(value))
+
+
+def _checks(cases: list[Case], name: str, order: int) -> Iterator[str]:
+    book: Classes = ()
+    declared: dict[tuple[float, ...], str] = {}
+    yield f"double b[{order + 1}];"
+    for case in cases:
+        if case.book and case.book != book:
+            book, first = case.book, 0
+            for pd, count in book:
+                yield f"fill({first}, {count}, {pd!r});"
+                first += count
+        for vector in case.vectors:
+            if vector not in declared:
+                declared[vector] = f"inputs{len(declared) + 1}"
+                yield f"const double {declared[vector]}[] = {{"
+                yield from textwrap.wrap(
+                    ", ".join(map(repr, vector)),
+                    96,
+                    initial_indent=INDENT,
+                    subsequent_indent=INDENT,
+                )
+                yield "};"
+        arguments = [] if case.point is None else [_number(case.point)]
+        if case.book:
+            arguments += ["pd", str(sum(count for _, count in book))]
+        else:
+            arguments += [*(declared[vector] for vector in case.vectors), str(len(case.vectors[0]))]
+        arguments += [] if case.rho is None else [repr(case.rho)]
+        got = f"{name}_{case.function}({', '.join(arguments)})"
+        if case.index is not None:
+            yield f"{got[:-1]}, b, NULL);"
+            got = f"b[{case.index}]"
+        yield f'check("{case}", {got},'
+        yield f"{INDENT}{_number(case.expected)}, {_number(case.size)});"
+
+
+def sources(known: Words, header: str, cases: list[Case]) -> dict[str, str]:
+    """Each file's name and text."""
+    name, core = str(known["name"]), f"{known['name']}_core_"
+    comment = "\n".join(f" * {line}".rstrip() for line in header.splitlines())
+    known = {**known, "header": comment, "core": core}
+    printed = _Printer(core).source(formulas(str(known["basis"]))).replace("\n\n\n", "\n\n")
+    checks = "\n".join(INDENT + line for line in _checks(cases, name, int(str(known["order"]))))
+    largest = max(sum(count for _, count in case.book) for case in cases)
+    return {
+        f"{name}.h": fill("kernel.h", known),
+        f"{name}.c": fill("kernel.c", known, formulas=printed.rstrip()),
+        f"{name}_selftest.c": fill("selftest.c", known, cases=checks, largest=largest),
+    }

@@ -1,0 +1,52 @@
+"""The standard normal law, to full relative precision in its lower tail."""
+
+import sympy
+
+from modsym.symbolic.language import Formula, Let, choose, reals
+
+t, minus, chance, small, root, guess, step = reals("t minus chance small root guess step")
+
+_TERMS = 7  # of the series in `step`, which is under 5e-4
+
+normal_cdf = Formula(
+    "normal_cdf",
+    "Phi(t).",
+    (t,),
+    body=(Let(minus, -t * 0.5**0.5),),  # sympy would turn erfc(−t) into 2 − erfc(t)
+    result=sympy.erfc(minus) / 2,
+)
+
+normal_density = Formula(
+    "normal_density", "phi(t).", (t,), sympy.exp(-t * t / 2) / sympy.sqrt(2 * sympy.pi).evalf(17)
+)
+
+
+def _inverse_series() -> sympy.Expr:
+    """Φ⁻¹(Φ(guess) + step·φ(guess)) − guess. The k-th derivative of Φ⁻¹ is a polynomial / φ^k."""
+    polynomials = [sympy.S.One]
+    for k in range(1, _TERMS):
+        polynomials.append(sympy.expand(polynomials[-1].diff(guess) + k * guess * polynomials[-1]))
+    series = sympy.S.Zero
+    for k in range(_TERMS, 0, -1):
+        series = step * (series + sympy.horner(polynomials[k - 1] / sympy.factorial(k).n(17)))
+    return series
+
+
+# Hastings' approximation, formula 26.2.23 of Abramowitz and Stegun, is right to 4.5e-4.
+_above = 2.515517 + root * (0.802853 + root * 0.010328)
+_below = 1 + root * (1.432788 + root * (0.189269 + root * 0.001308))
+
+normal_quantile = Formula(
+    "normal_quantile",
+    "The inverse of Phi, for a chance strictly between 0 and 1.",
+    (chance,),
+    body=(
+        Let(small, choose(chance < 0.5, chance, 1 - chance)),
+        Let(root, -2 * sympy.log(small)),
+        Let(root, sympy.sqrt(root)),
+        Let(guess, _above / _below - root),
+        Let(step, (small - normal_cdf(guess)) / normal_density(guess)),
+        Let(guess, guess + _inverse_series()),
+    ),
+    result=choose(chance < 0.5, guess, -guess),
+)
