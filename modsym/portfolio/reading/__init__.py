@@ -1,7 +1,8 @@
 """Reading portfolios from the files that people have.
 
 A source becomes grids of cells (`sources`); `layout` finds the header and gives columns their
-roles; `rows` tells loans from totals and notes; `table` reads the values; `reader` builds the book.
+roles; `rows` and `totals` tell loans from other rows; `table` reads the values; `reader` builds the
+book.
 """
 
 from modsym.portfolio.reading.reader import read_portfolio

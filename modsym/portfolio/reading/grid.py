@@ -13,6 +13,7 @@ from modsym.errors import InputError
 from modsym.limits import MAX_FILE_CELLS
 
 _UNSEEN = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\ufeff]")
+_TYPOGRAPHY = str.maketrans("−–’", "--'")
 _AREA = re.compile(r"([A-Z]{0,3})(\d{0,12}):([A-Z]{0,3})(\d{0,12})")
 
 
@@ -78,14 +79,15 @@ class Grid:
             raise InputError(f"area is {area!r}; give one such as 'B3:F40', '3:40' or 'B:F'.")
         top = np.searchsorted(self.lines, int(found[2])) if found[2] else 0
         bottom = np.searchsorted(self.lines, int(found[4]), "right") if found[4] else None
-        left, right = max(_column_number(found[1]) - 1, 0), _column_number(found[3]) or None
+        left, right = max(column_number(found[1]) - 1, 0), column_number(found[3]) or None
         rows = slice(top, bottom)
         widths = None if self.widths is None or right else self.widths[rows] - left
         cells = self.cells[rows, left:right]
         return replace(self, cells=cells, lines=self.lines[rows], widths=widths, left=left)
 
 
-def _column_number(letters: str) -> int:
+def column_number(letters: str) -> int:
+    """1 for "A", 27 for "AA"."""
     return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(reversed(letters)))
 
 
@@ -130,10 +132,16 @@ def texts(cells: list[Any]) -> list[str]:
     return list(map(text, cells))
 
 
+def coded(items: list[Any]) -> tuple[list[Any], Ints]:
+    """The distinct items in order of appearance, and each item's place among them."""
+    index = {item: i for i, item in enumerate(dict.fromkeys(items))}
+    return list(index), np.fromiter(map(index.__getitem__, items), np.int64, len(items))
+
+
 def key(label: str) -> str:
-    """What is left of a label when case, width, spacing and a final ".0" are ignored."""
+    """What is left of a label when case, width, spacing and a final "." or ".0" are ignored."""
     plain = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", plain.replace("−", "-").replace("–", "-"))
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", plain.translate(_TYPOGRAPHY)).removesuffix(".")
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:

@@ -53,7 +53,8 @@ _FILLERS = (
 )
 _HINTS = {"pd", "exposure", "lgd", "recovery", "spread"}
 _HINT_WORDS = {word: word for word in _HINTS} | dict.fromkeys(
-    ("ead", "notional", "nominal", "balance", "outstanding", "principal"), "exposure"
+    ("ead", "notional", "nominal", "balance", "outstanding", "principal", "commitment", "limit"),
+    "exposure",
 )
 _UNITS = {
     "percent": re.compile(r"%|\b(pct|perc|per ?cent(age)?|prozent)\b"),
@@ -109,11 +110,19 @@ def _understand(header: str) -> Header:
         lean = [word for word in core if word not in _FILLERS.split()]
         for spelling in ("".join(core), "_".join(core), "".join(lean)):
             if spelling in _ROLES:
+                if _ROLES[spelling][0] == "pd" and "annual" in words:
+                    tenor = tenor or 1.0
                 return Header(*_ROLES[spelling], unit, tenor)
         if not lean and {"amount", "amt", "value"} & set(core) and "expected" not in core:
             return Header("exposure", LIKELY, unit)
     hinted = next((_HINT_WORDS[word] for word in words if word in _HINT_WORDS), None)
     return Header(hinted, POSSIBLE, unit, tenor)
+
+
+def stated_unit(sentence: str) -> str | None:
+    """The unit in a title or footnote such as "All figures in %"."""
+    after = (part.lstrip() for part in re.split(r"\bin\b", sentence.casefold())[1:])
+    return next((name for part in after for name, unit in _UNITS.items() if unit.match(part)), None)
 
 
 def is_unit(cell: str) -> bool:

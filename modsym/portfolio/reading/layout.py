@@ -1,7 +1,8 @@
 """Which sheet, which row is the header, and which column is what."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
 
 from modsym.errors import InputError
 from modsym.portfolio.reading.grid import Grid, key, listed
@@ -11,17 +12,19 @@ from modsym.portfolio.reading.options import ROLES, Options, option
 
 HEAD_ROWS = 100  # the header is sought among this many rows
 SOURCES = ("pd", "hazard", "spread", "rating")  # of default probabilities, in order of preference
+SCALE = {"rating", "pd"}  # the roles of a rating table
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A table's header row, its first row of data, and its columns by role."""
+    """A table's header row, its first row of data, its columns by role, and all its columns."""
 
     top: int
     start: int
     headers: list[str]
     roles: dict[str, list[int]]
     source: str
+    span: slice
 
 
 def roles_in(row: list[str], options: Options) -> set[str]:
@@ -37,6 +40,8 @@ def roles_in(row: list[str], options: Options) -> set[str]:
 def header_score(row: list[str], options: Options) -> int:
     """How much a row looks like the header of a portfolio."""
     roles = roles_in(row, options)
+    if options.secondary and roles == SCALE:
+        return 2 * len(ROLES) + 4  # above any portfolio on the same sheet
     return 2 * len(roles) + 2 * bool(roles & set(SOURCES)) + ("pd" in roles)
 
 
@@ -71,7 +76,7 @@ def choose_sheet(sheets: Mapping[str, Callable[[int | None], Grid]], options: Op
         heads = {name: _cropped(grid, options) for name, grid in heads.items()}
         roles = {n: roles_in(_header_row(grid, options)[1], options) for n, grid in heads.items()}
         usable = [name for name in names if roles[name] & set(SOURCES)]
-        scales = [name for name in usable if roles[name] == {"rating", "pd"}]
+        scales = [name for name in usable if roles[name] == SCALE]
         books = [name for name in usable if name not in scales]
         fullest = sorted(names, key=lambda name: (-len(roles[name]), -heads[name].cells.size))[:1]
         chosen = (scales if options.secondary else books) or usable or fullest
@@ -83,11 +88,41 @@ def choose_sheet(sheets: Mapping[str, Callable[[int | None], Grid]], options: Op
         raise InputError(
             f"{label} has several tables that could be meant: {listed(chosen)}; {fix}."
         )
-    return _cropped(sheets[chosen[0]](None), options)
+    return _one_of_side_by_side(_cropped(sheets[chosen[0]](None), options), options)
 
 
 def _cropped(grid: Grid, options: Options) -> Grid:
     return grid if options.area is None else grid.crop(options.area)
+
+
+def _blocks(headers: list[str]) -> list[slice]:
+    """The runs of headers between empty cells."""
+    runs = groupby(range(len(headers)), lambda j: bool(headers[j]))
+    return [slice(run[0], run[-1] + 1) for run in (list(js) for filled, js in runs if filled)]
+
+
+def _one_of_side_by_side(grid: Grid, options: Options) -> Grid:
+    """A blank column parts two tables only if one kind of PD or rating stands on both sides."""
+    top, headers = _header_row(grid, options)
+    kinds = {}
+    for block in _blocks(headers):
+        meanings = map(understand, headers[block])
+        found = {(h.role, h.tenor) for h in meanings if h.role in SOURCES and h.rank < POSSIBLE}
+        if found and block.stop - block.start > 1:
+            area = f"{grid.letter(block.start)}:{grid.letter(block.stop - 1)}"
+            kinds[area] = found, roles_in(headers[block], options) == SCALE
+    every = [kind for found, _ in kinds.values() for kind in found]
+    if len(every) == len(set(every)) or options.area or set(options.columns) & set(SOURCES):
+        return grid
+    wanted = [area for area, (_, scale) in kinds.items() if scale == options.secondary]
+    if len(wanted) != 1:
+        fix = "Keep one" if options.secondary else "Choose one, as in "
+        raise InputError(
+            f"{grid.label}, {grid.name_rows([top])}: tables stand side by side, in columns "
+            f"{listed(kinds)}. {fix}{option('area', min(kinds)) * (not options.secondary)}."
+        )
+    note = f"Tables stand side by side; the one in columns {wanted[0]} was read."
+    return replace(grid, notes=(*grid.notes, note)).crop(wanted[0])
 
 
 def find_layout(grid: Grid, options: Options) -> Layout:
@@ -113,17 +148,29 @@ def find_layout(grid: Grid, options: Options) -> Layout:
         chosen["name"] = [roles.named(options.obligor, "obligor")]
     chosen = {role: columns for role, columns in chosen.items() if columns}
 
-    start = top + 1
-    below = grid.row(start) if start < len(grid.cells) else []
-    if any(below) and not any(map(is_number, below)):  # perhaps a row of units
-        numeric = [below[j] for role in (source, "exposure", loss) for j in chosen.get(role, ())]
-        dashes = set(below) <= {"", "-"}
-        if dashes or (
-            any(map(is_unit, numeric)) and all(is_unit(c) or is_missing(c) for c in numeric)
-        ):
-            headers = [f"{h} {c}" if is_unit(c) else h for h, c in zip(headers, below, strict=True)]
-            start += 1
-    return Layout(top, start, headers, chosen, source)
+    used = [j for columns in chosen.values() for j in columns]
+    edges = [b for b in _blocks(headers) if any(b.start <= j < b.stop for j in used)]
+    left = min([*used, *(block.start for block in edges)])
+    right = max([max(used) + 1, *(block.stop for block in edges)])
+    # Headers beyond a blank column may be another table's, if none of them is read.
+    span = slice(left if any(headers[:left]) else 0, right if any(headers[right:]) else None)
+
+    start, numeric = top + 1, [j for r in (source, "exposure", loss) for j in chosen.get(r, ())]
+    for i in (top - 1, top + 1):
+        row = grid.row(i) if 0 <= i < len(grid.cells) else []
+        if _gives_units(row, numeric) and (i > top or all(is_unit(c) for c in row if c)):
+            headers = [f"{h} {c}" if is_unit(c) else h for h, c in zip(headers, row, strict=True)]
+            start += i > top
+    return Layout(top, start, headers, chosen, source, span)
+
+
+def _gives_units(row: list[str], numeric: list[int]) -> bool:
+    if not any(row) or any(map(is_number, row)):
+        return False
+    cells = [row[j] for j in numeric]
+    return set(row) <= {"", "-"} or (
+        any(map(is_unit, cells)) and all(is_unit(cell) or is_missing(cell) for cell in cells)
+    )
 
 
 class _Roles:

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from modsym.arrays import Flags, Floats
-from modsym.portfolio.reading.grid import Percent, texts
+from modsym.portfolio.reading.grid import Percent, coded, texts
 from modsym.portfolio.reading.headers import CURRENCIES
 
 _CURRENCY = (
@@ -79,11 +79,10 @@ class Numbers:
     def __init__(self, cells: np.ndarray) -> None:
         self._native, self._written, shown, strings = _split(cells)
         self._text = _joined(strings)
-        each = _shapes(self._text) if strings else []
-        index = {shape: i for i, shape in enumerate(dict.fromkeys(each), 1)}
-        self._shapes = [_Shape(), *(_examine(shape.decode()) for shape in index)]
+        shapes, codes = coded(_shapes(self._text) if strings else [])
+        self._shapes = [_Shape(), *(_examine(shape.decode()) for shape in shapes)]
         self._shape = np.zeros(len(cells), np.int64)
-        self._shape[self._written] = np.fromiter(map(index.__getitem__, each), np.int64, len(each))
+        self._shape[self._written] = codes + 1
 
         self.readable = self._each([bool(s.marks) for s in self._shapes]) | ~np.isnan(self._native)
         self.ambiguous = self._each([s.marked and len(s.marks) == 2 for s in self._shapes])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from modsym.arrays import Ints
-from modsym.portfolio.reading.grid import key
+from modsym.portfolio.reading.grid import coded, key
 from modsym.portfolio.reading.numbers import nearest_decimal
 from modsym.portfolio.reading.options import option
 from modsym.portfolio.reading.table import Table
@@ -14,10 +14,9 @@ _NOBODY = {"", "-", "?", "N/A", "#N/A", "#N/A N/A", "NAN", "NULL", "NONE", "UNKN
 def same_labels(labels: list[str]) -> tuple[Ints, Ints]:
     """Group labels, ignoring case and spacing: each one's group, and each group's first."""
     joined = "\0".join(labels)
-    simple = joined.isascii() and "  " not in joined
+    simple = joined.isascii() and "  " not in joined and "." not in joined
     keys = joined.lower().split("\0") if simple else list(map(key, labels))
-    index = {label: i for i, label in enumerate(dict.fromkeys(keys))}
-    group = np.fromiter(map(index.__getitem__, keys), np.int64, len(keys))
+    _, group = coded(keys)
     return group, np.flatnonzero(np.diff(np.maximum.accumulate(group), prepend=-1))
 
 

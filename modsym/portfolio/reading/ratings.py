@@ -47,7 +47,7 @@ def _scale(
         for rating, value in ratings.items():
             name = f"ratings[{rating!r}]"
             pairs.append((text(rating), checks.single(checks.probabilities(value, name), name)))
-        notes.append(f"PDs come from the {len(pairs)} ratings given.")
+        notes.append("PDs come from the rating table given.")
     else:
         pairs, horizon = _read_scale(ratings, options, notes)
     scale: dict[str, float] = {}

@@ -72,7 +72,7 @@ def read_portfolio(
     decimal : {".", ","}, optional
     separator, encoding : str, optional
     tenor : float, optional
-        Years. Use only the column of this tenor, where several would make a curve.
+        Years. Use only the column of this tenor; or the tenor of a column whose header has none.
     horizon : float, optional
         Years. By default the tenor in the header (the last, of a curve); without one, 1 for PDs
         and hazard rates and 5 for spreads. PDs without a tenor are taken to be for this horizon.
@@ -241,6 +241,9 @@ def _note_columns(table: Table) -> None:
             table.notes.append(
                 f"Read {listed(layout.headers[j] for j in layout.roles[role])} in {unit}."
             )
+    for role in sorted(table.options.units.keys() - layout.roles.keys()):
+        if not (role == "pd" and layout.source == "rating"):
+            table.notes.append(f"A unit was given for the {role}, but no such column was read.")
     used = {j for columns in layout.roles.values() for j in columns}
     unused = {j: header for j, header in enumerate(layout.headers) if header and j not in used}
     for j, header in unused.items():

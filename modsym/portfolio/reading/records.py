@@ -1,6 +1,8 @@
 """JSON in its usual shapes, and DataFrames."""
 
 import json
+import re
+from collections import Counter
 from collections.abc import Mapping
 from itertools import chain
 from typing import Any
@@ -36,14 +38,15 @@ def frame_grid(frame: Any) -> Grid:
 
 def parse_json(label: str, content: str, recoded: bool) -> Any:
     """One JSON value, or one on each line."""
+    decoder = json.JSONDecoder(strict=False, object_pairs_hook=_without_repeats)
     try:
         try:
-            return json.loads(content, strict=False)
+            return decoder.decode(content)
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
-        decoder, values = json.JSONDecoder(strict=False), []
-        for number, line in enumerate(content.split("\n"), 1):
+        values = []
+        for number, line in enumerate(re.split(r"\r\n?|\n", content), 1):
             try:
                 values += [decoder.decode(line)] if line.strip() else []
             except json.JSONDecodeError as error:
@@ -58,6 +61,14 @@ def parse_json(label: str, content: str, recoded: bool) -> Any:
         ) from None
     except (RecursionError, ValueError) as error:
         raise InputError(f"{label} is not a table in JSON ({error}).") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """json would keep the last of two values under one key, and so could lose a loan."""
+    if len(result := dict(pairs)) < len(pairs):
+        [(name, _)] = Counter(name for name, _ in pairs).most_common(1)
+        raise ValueError(f"an object has the key {name!r} twice; rename or remove one")
+    return result
 
 
 def json_grids(label: str, value: Any, notes: tuple[str, ...] = ()) -> dict[str, Grid]:

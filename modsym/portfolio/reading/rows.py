@@ -1,27 +1,23 @@
-"""Which rows are loans, and which are blank, notes, totals or another table."""
+"""Which rows are loans, and which are blank, notes or another table."""
 
 import re
-from collections.abc import Callable
+from itertools import count
 
 import numpy as np
 
-from modsym.arrays import Flags, Floats, Ints
+from modsym.arrays import Flags, Ints
 from modsym.errors import InputError
-from modsym.portfolio.reading.grid import Grid, key, text
-from modsym.portfolio.reading.layout import SOURCES, Layout, roles_in
+from modsym.portfolio.reading.grid import Grid
+from modsym.portfolio.reading.layout import SCALE, SOURCES, Layout, roles_in
 from modsym.portfolio.reading.numbers import is_missing, is_number
-from modsym.portfolio.reading.options import Options, among, option
+from modsym.portfolio.reading.options import NUMERIC, Options, among, option
 
-_REMARK = re.compile(r"(#|//|\*|(sources?|notes?|generated|exported|confidential|end of)\b).*")
-_RULE = re.compile(r"[-=_:+ ]*[-=_]{3}[-=_:+ ]*")
-_STEMS = ("total", "sum", "gesamt", "somme", "average", "avg", "mean", "合计", "合計", "итого")
-_SURE_TOTAL = re.compile(
-    r"(grand|sub|portfolio|overall)[ -]?totals?|totals"
-    r"|total (portfolio|exposure|ead|general|général)"
-    r"|(zwischen|gesamt)?summe|(ins)?gesamt|somme|totale|(weighted )?average|合计|合計|итого"
+_REMARK = re.compile(
+    r"(#(?!n/a|\S*[!?]$|#*$)|//|\*|(sources?|notes?) ?:"
+    r"|(generated|exported|confidential|end of)\b).*"
 )
-_SHORT_TOTAL = ("total", "sum", "avg", "mean")  # each is also some company's name or ticker
-_LOOSE_TOTAL = re.compile(r"\b((sub)?totals?|sum|summe|gesamt|somme|average|avg|mean)\b")
+_RULE = re.compile(r"[-=_:+ ]*[-=_]{3}[-=_:+ ]*")
+_WORDS = "text without figures"
 _MOST_EXAMINED = 1000  # rows without a number; more than that are a fault, not decoration
 
 
@@ -30,7 +26,7 @@ def check_above(grid: Grid, layout: Layout, options: Options, notes: list[str]) 
     filled = [i for i in range(layout.top) if any(grid.row(i)) and grid.lines[i] >= 0]
     for i in filled:
         roles = roles_in(grid.row(i), options)
-        rival = len(roles) > 1 and roles & set(SOURCES) and roles != {"rating", "pd"}
+        rival = len(roles) > 1 and roles & set(SOURCES) and roles != SCALE and not options.secondary
         if rival and not any(map(is_number, grid.row(i))) and any(map(is_number, grid.row(i + 1))):
             raise _two_tables(grid, i, layout.top)
     if filled:
@@ -50,35 +46,79 @@ def _two_tables(grid: Grid, first: int, second: int) -> InputError:
 
 def decoration(
     grid: Grid, layout: Layout, options: Options, rows: Ints, bare: Flags, notes: list[str]
-) -> Flags:
-    """Among `rows`, blanks, remarks and the header again. `bare` ones hold no value."""
-    dropped, remarks, repeats = np.zeros(len(rows), bool), [], []
-    header, last = grid.row(layout.top), np.flatnonzero(~bare).max(initial=-1)
+) -> tuple[Flags, list[int]]:
+    """Among `rows`, all that are no part of the table; and the grid's rows that are remarks.
+
+    `bare` rows hold no value in the columns that are read.
+    """
+    dropped = _other_tables(grid, layout, options, rows, bare)
+    passed: dict[str, list[int]] = {"another table": rows[dropped].tolist()}
+    header, last = (
+        grid.row(layout.top)[layout.span],
+        np.flatnonzero(~bare & ~dropped).max(initial=-1),
+    )
     kept, examined = among(grid.lines[rows], options.keep), 0
-    for i in np.flatnonzero(bare & ~kept).tolist():
-        row = grid.row(rows[i])
+    for i in np.flatnonzero(bare & ~kept & ~dropped).tolist():
+        whole, after_gap = grid.row(rows[i]), bool(i and dropped[i - 1])
+        row = whole[layout.span]
         if not (cells := [cell for cell in row if cell]):
-            dropped[i] = True
+            if _is_empty_value(grid, layout, rows[i]):
+                continue
+            reason = "cells beside the table" if any(whole) else "blank" if i < last else ""
+        elif (examined := examined + 1) > _MOST_EXAMINED and row != header:
             continue
-        if (examined := examined + 1) > _MOST_EXAMINED and row != header:
-            continue
-        apart = i > last and i > 0 and dropped[i - 1] and not any(map(is_number, cells))
-        remark = _REMARK.fullmatch(cells[0].lower()) and not cells[0].upper().startswith("#N/A")
-        comment = cells[0].startswith(("# ", "//"))
-        if row == header and not (i and dropped[i - 1]):
-            repeats.append(rows[i])
-        elif len(roles_in(row, options)) > 1 or row == header:
+        elif row == header and not after_gap:
+            reason = "the header again"
+        elif row == header or len(roles_in(row, options)) > 1:
             raise _two_tables(grid, layout.top, rows[i])
-        elif all(map(_RULE.fullmatch, cells)) or comment or (len(cells) == 1 and (remark or apart)):
-            remarks.append(rows[i])
+        elif _is_remark(cells, apart=i > last and after_gap):
+            reason = _WORDS
+        elif after_gap and i < last and _is_heading(whole, layout):
+            raise _two_tables(grid, layout.top, rows[i])
         else:
             continue
         dropped[i] = True
-    if remarks:
-        notes.append(f"Passed over {grid.name_rows(remarks)}: text without figures.")
-    if repeats:
-        notes.append(f"Passed over {grid.name_rows(repeats)}: the header again.")
-    return dropped
+        passed.setdefault(reason, []).append(rows[i])
+    notes += [
+        f"Passed over {grid.name_rows(at)}: {why}." for why, at in passed.items() if why and at
+    ]
+    return dropped, passed.get(_WORDS, [])
+
+
+def _is_empty_value(grid: Grid, layout: Layout, row: int) -> bool:
+    """In a table of one column, NaN, null and "" are missing values and not blank rows."""
+    typed = grid.point if grid.widths is None else grid.widths[row] == 1 and not grid.cells[row, 0]
+    return bool(typed) and sum(header not in ("", "id") for header in layout.headers) == 1
+
+
+def _is_remark(cells: list[str], apart: bool) -> bool:
+    if all(map(_RULE.fullmatch, cells)) or cells[0].startswith(("# ", "//")):
+        return True
+    alone = apart and not is_number(cells[0]) and not is_missing(cells[0])
+    return len(cells) == 1 and (alone or bool(_REMARK.fullmatch(cells[0].lower())))
+
+
+def _is_heading(row: list[str], layout: Layout) -> bool:
+    """Whether a row has words where the table has numbers."""
+    numeric = (j for role in NUMERIC for j in layout.roles.get(role, ()))
+    return not any(map(is_number, row)) and not all(is_missing(row[j]) for j in numeric)
+
+
+def _other_tables(grid: Grid, layout: Layout, options: Options, rows: Ints, bare: Flags) -> Flags:
+    """A rating table below the portfolio, or the reverse: from its title to the next blank row."""
+    found = np.zeros(len(rows), bool)
+
+    def filled(i: int) -> int:
+        return sum(map(bool, grid.row(rows[i]))) if 0 <= i < len(rows) else 0
+
+    own = roles_in(layout.headers, options)
+    for i in np.flatnonzero(bare)[:_MOST_EXAMINED].tolist():
+        roles = roles_in(grid.row(rows[i]), options)
+        other = len(roles) > 1 and roles != SCALE if options.secondary else roles == SCALE != own
+        first = i - (i > 0 and filled(i - 1) == 1 and bool(bare[i - 1]))
+        if other and first > 0 and not filled(first - 1):
+            found[first : next(j for j in count(i) if not filled(j))] = True
+    return found
 
 
 def check_widths(grid: Grid, layout: Layout, rows: Ints) -> None:
@@ -94,108 +134,3 @@ def check_widths(grid: Grid, layout: Layout, rows: Ints) -> None:
             f"of {width}. Put quotes round a number or text that contains the separator, or leave "
             f"it out with {option('skip', grid.spans(rows[long]))}."
         )
-
-
-def totals(
-    grid: Grid,
-    layout: Layout,
-    options: Options,
-    rows: Ints,
-    lacking: Flags,
-    figures: Callable[[str], Floats | None],
-) -> Flags:
-    """Among `rows`, those that sum up others. `lacking` ones have no PD, rating or spread.
-
-    "Total" is also a company, so that label needs support: a sum that fits, or a place at the end.
-    """
-    found, kept = np.zeros(len(rows), bool), among(grid.lines[rows], options.keep)
-    labels = {i: label for i, label in _labels(grid, layout, rows).items() if not kept[i]}
-    amounts = figures("exposure")
-    amounts = figures(layout.source) if amounts is None else amounts
-    amounts = np.zeros(len(rows)) if amounts is None else np.nan_to_num(amounts, posinf=0, neginf=0)
-    running, since, excess = np.concatenate(([0], np.cumsum(amounts))), 0, 0.0
-    end = len(rows)
-    while end - 1 in labels:
-        end -= 1
-    for i, label in sorted(labels.items()):
-        exact = label in _SHORT_TOTAL
-        sums = [running[i] - excess] * (i > 1 or bool(lacking[i]))
-        sums += [running[i] - running[since]] * (i - since > 1 or bool(lacking[i]))
-        sums += [running[-1] - amounts[0]] * (i == 0 and len(rows) > 2)
-        slack = 1e-3 if exact or lacking[i] else 1e-9  # the figures shown may be rounded
-        fits = any(total > 0 and abs(amounts[i] - total) <= slack * total for total in sums)
-        named_group = not exact and not lacking[i] and i < end and i - since < 3
-        if (
-            _SURE_TOTAL.fullmatch(label)
-            or (fits and not named_group)
-            or (i >= end and exact and lacking[i])
-        ):
-            found[i], since, excess = True, i + 1, excess + amounts[i]
-        elif (i >= end and exact) or fits:
-            raise _doubt(grid, rows[i], f"it is labelled {label!r}")
-    last = len(rows) - 1
-    if last >= 2 and not (found[last] or kept[last]) and "exposure" in layout.roles:
-        total = running[last] - excess
-        if total > 0 and abs(amounts[last] - total) <= 1e-6 * total:
-            found[last] = _is_unlabelled_total(grid, layout, rows, lacking, figures, ~found)
-    return found
-
-
-def _is_unlabelled_total(
-    grid: Grid,
-    layout: Layout,
-    rows: Ints,
-    lacking: Flags,
-    figures: Callable[[str], Floats | None],
-    loans: Flags,
-) -> bool:
-    """Judge a last row whose exposure is the sum of the others."""
-    names = [text(grid.cells[i, j]) for j in layout.roles.get("name", ()) for i in rows[[0, -1]]]
-    if names and not is_missing(names[0]) and is_missing(names[1]):
-        return True
-    if lacking[-1] and not names:
-        return True
-    pd, exposure = figures("pd"), figures("exposure")
-    if pd is not None and exposure is not None and len(rows) > 3:
-        others, weights = pd[loans][:-1], exposure[loans][:-1]
-        with np.errstate(all="ignore"):
-            summaries = np.array([others.sum(), others.mean(), others @ weights / weights.sum()])
-        if np.ptp(others) > 0 and np.isclose(summaries, pd[-1], rtol=1e-3, atol=0).any():
-            raise _doubt(grid, rows[-1], "its exposure and PD sum up the others")
-    return False
-
-
-def _doubt(grid: Grid, row: int, reason: str) -> InputError:
-    line = int(grid.lines[row])
-    return InputError(
-        f"{grid.label}, {grid.name_rows([row])}: this may be a loan or a totals row; {reason}. "
-        f"Leave it out with {option('skip', line)}, or count it with {option('keep', line)}."
-    )
-
-
-def _labels(grid: Grid, layout: Layout, rows: Ints) -> dict[int, str]:
-    """Cells that speak of a total, by position in `rows`."""
-    cells = {(i, j) for i in range(len(rows))[-5:] for j in range(grid.cells.shape[1])}
-    leading = [j for j, header in enumerate(layout.headers) if header][:2]
-    worded = [j for role in ("name", "sector", "rating") for j in layout.roles.get(role, ())]
-    for j in {0, *leading, *worded}:
-        column = grid.cells[:, j].tolist()
-        if grid.cells.dtype == object:
-            column = [cell if isinstance(cell, str) else "" for cell in column]
-        joined = "\0".join(column[layout.start :]).lower()
-        if stems := [stem for stem in _STEMS if stem in joined]:
-            search = re.compile("|".join(stems), re.IGNORECASE).search
-            cells |= {(i, j) for i, row in enumerate(rows.tolist()) if search(column[row])}
-    labels: dict[int, str] = {}
-    for i, j in sorted(cells, reverse=True):
-        label = key(text(grid.cells[rows[i], j])).strip(" :*.=")
-        if _SURE_TOTAL.fullmatch(label) or _LOOSE_TOTAL.search(label):
-            # "Average" under Quality, or "Total return" under Product, describes a loan.
-            first = not any(map(text, grid.cells[rows[i], :j].tolist()))
-            if (
-                first
-                or j in layout.roles.get("name", ())
-                or label in ("total", "subtotal", "grand total")
-            ):
-                labels[i] = label
-    return labels

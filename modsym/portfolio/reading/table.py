@@ -9,11 +9,12 @@ from modsym.arrays import Flags, Floats
 from modsym.errors import InputError
 from modsym.limits import MAX_NAMES
 from modsym.portfolio.reading import rows as row_kinds
-from modsym.portfolio.reading.grid import Grid, listed, text, texts
-from modsym.portfolio.reading.headers import understand
+from modsym.portfolio.reading.grid import Grid, coded, listed, text, texts
+from modsym.portfolio.reading.headers import stated_unit, understand
 from modsym.portfolio.reading.layout import find_layout
 from modsym.portfolio.reading.numbers import Numbers, is_missing, nearest_decimal
 from modsym.portfolio.reading.options import NUMERIC, POWERS, Options, among, option
+from modsym.portfolio.reading.totals import totals
 
 _MARKS = {".": "point", ",": "comma"}
 _UNBOUNDED = ("exposure", "spread", "hazard")
@@ -52,12 +53,13 @@ class Table:
         bare = ~self._holds([*columns, *layout.roles.get("rating", ())])
         if layout.source == "rating" and columns:
             bare = ~self._holds(columns)
-        self._drop(row_kinds.decoration(grid, layout, options, self.rows, bare, self.notes))
+        others, remarks = row_kinds.decoration(grid, layout, options, self.rows, bare, self.notes)
+        self._remarks = [*range(layout.top), *remarks]
+        self._drop(others)
         row_kinds.check_widths(grid, layout, self.rows)
         lacking = ~self._holds(layout.roles[layout.source])
-        self._drop(
-            row_kinds.totals(grid, layout, options, self.rows, lacking, self._figures), "totals"
-        )
+        sums = totals(grid, layout, options, self.rows, lacking, self._figures, self.notes)
+        self._drop(sums, "totals")
         if not len(self.rows):
             raise InputError(f"{grid.label} has a header but no rows; give at least one name.")
 
@@ -102,10 +104,8 @@ class Table:
         cells = self._mine(self.grid.cells[self.layout.start :, column]).tolist()
         if self.grid.cells.dtype == object and not set(map(type, cells)) <= {str, int}:
             cells = list(map(text, cells))
-        index = {cell: i for i, cell in enumerate(dict.fromkeys(cells))}
-        return list(map(text, index)), np.fromiter(
-            map(index.__getitem__, cells), np.int64, len(cells)
-        )
+        distinct, codes = coded(cells)
+        return list(map(text, distinct)), codes
 
     def texts(self, column: int) -> list[str]:
         """A column as tidy text."""
@@ -150,14 +150,8 @@ class Table:
         absent = np.isnan(values)
         if absent.any():
             self._check_absent(role, j, absent)
-        if (
-            len(
-                signs := [
-                    own for own in map(self._mine, numbers.currencies().values()) if own.any()
-                ]
-            )
-            > 1
-        ):
+        signs = [own for own in map(self._mine, numbers.currencies().values()) if own.any()]
+        if len(signs) > 1:
             raise self.error(j, signs[1], "is in another currency than the rest", "convert it")
         values = self._scaled(role, j, values)
         if absent.any():
@@ -177,20 +171,13 @@ class Table:
         unsure = self._mine(numbers.ambiguous)
         if not (said or own) and unsure.any():
             mark = self._marks(list(self._numbers))
-            pointed = (
-                not any(
-                    "," in text(cell) for cell in self.grid.cells[self.rows[unsure], j].tolist()
-                )
-                if not mark
-                else False
-            )
-            if pointed and self.grid.point:
+            cells = self.grid.cells[self.rows[unsure], j].tolist()
+            if not mark and self.grid.point and not any("," in text(cell) for cell in cells):
                 return "."
             if len(mark) != 1:
                 fix = f"give the decimal mark: {option('decimal', '.')} or {option('decimal', ',')}"
                 raise self.error(j, unsure, "could be a decimal or a number of thousands", fix)
-            sample = text(self.grid.cells[self.rows[unsure][0], j])
-            if mark not in sample:
+            if mark not in (sample := text(cells[0])):
                 self.notes.append(
                     f"In {self.layout.headers[j]!r}, {sample!r} was read as thousands, because "
                     f"other columns have a decimal {_MARKS[mark]}."
@@ -200,10 +187,8 @@ class Table:
     def _check_absent(self, role: str, j: int, absent: Flags) -> None:
         labels, codes = self.coded(j)
         used = set(codes[absent].tolist())
-        junk = np.array([i in used and not is_missing(cell) for i, cell in enumerate(labels)])[
-            codes
-        ]
-        if junk.any():
+        wrong = np.array([i in used and not is_missing(cell) for i, cell in enumerate(labels)])
+        if (junk := wrong[codes]).any():
             raise self.error(j, junk, "is not a number", "write a number there")
         if role not in self.options.defaults:
             fixes = [f"give a value for such cells with {option('defaults', 'VALUE', role)}"]
@@ -228,6 +213,8 @@ class Table:
         if unit is None and plain.any() and (power.any() or (role == "spread" and settled.any())):
             fix = f"give the unit of such cells, as in {option('units', 'decimal', role)}"
             raise self.error(j, plain, "has no unit, while other cells have one", fix)
+        if unit is None and role == self.layout.source and plain.any():
+            self._refuse_unit_in_remarks(role, j)
         if unit is None and role == "spread" and plain.any():
             unit, self.units[role] = "bp", "bp by convention"
         elif plain.any() or not settled.any():
@@ -238,6 +225,17 @@ class Table:
             )
         power = np.where(settled, power, POWERS[unit or "decimal"])
         return nearest_decimal(values / 10.0**power) if power.any() or settled.any() else values
+
+    def _refuse_unit_in_remarks(self, role: str, j: int) -> None:
+        """A title such as "Figures in %" may or may not be about this column."""
+        usual = "bp" if role == "spread" else "decimal"
+        for i in self._remarks:
+            if (unit := stated_unit(" ".join(self.grid.row(i)))) not in (None, usual):
+                raise InputError(
+                    f"{self.grid.label}, {self.grid.name_rows([i])} speaks of {unit}, but the "
+                    f"column {self.layout.headers[j]!r} has no unit. Give it one: "
+                    f"{option('units', unit, role)} or {option('units', usual, role)}."
+                )
 
     def _check_range(self, role: str, j: int, values: Floats) -> None:
         what = _WORDS.get(role, f"a {role}")

@@ -14,13 +14,12 @@ import numpy as np
 from modsym.errors import InputError
 from modsym.limits import MAX_FILE_BYTES
 from modsym.portfolio.reading.grid import Grid, Percent, check_size, objects
+from modsym.portfolio.reading.sheet_xml import scan_cells, scan_strings, unescaped
 from modsym.progress import track
 
 
 def workbook_sheets(label: str, data: bytes) -> dict[str, Callable[[int | None], Grid]]:
     """A loader for each sheet. Formulas give the values that were saved with them."""
-    import openpyxl
-
     with _opening(label):
         size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
         if size > 4 * MAX_FILE_BYTES:
@@ -28,7 +27,7 @@ def workbook_sheets(label: str, data: bytes) -> dict[str, Callable[[int | None],
                 f"{label} unpacks to {size:,} bytes; the limit is {4 * MAX_FILE_BYTES:,}. "
                 "Save the portfolio's sheet as CSV."
             )
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        book = _open(data)
     return {sheet.title: partial(_load, label, sheet) for sheet in book.worksheets}
 
 
@@ -46,9 +45,66 @@ def _opening(label: str) -> Iterator[None]:
         ) from None
 
 
+def _open(data: bytes) -> Any:
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.xml.constants import SHARED_STRINGS
+
+    class Reader(ExcelReader):
+        def read_strings(self) -> None:
+            part = self.package.find(SHARED_STRINGS)
+            if part is not None and (found := scan_strings(self.archive.read(part.PartName[1:]))):
+                self.shared_strings = found
+            else:
+                super().read_strings()
+
+    reader = Reader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    reader.read()
+    return reader.wb
+
+
 def _load(label: str, sheet: Any, most: int | None) -> Grid:
-    label, rows = f"{label}, sheet {sheet.title!r}", []
-    with _opening(label), track("Reading rows") as advance:
+    label, cells = f"{label}, sheet {sheet.title!r}", None
+    with _opening(label):
+        if most is None:
+            with sheet._get_source() as stream:
+                cells = scan_cells(label, stream, partial(_converter, sheet))
+        if cells is None:
+            cells = _cell_by_cell(label, sheet, most)
+    return Grid(label, cells, np.arange(1, len(cells) + 1), "row")
+
+
+def _converter(sheet: Any, kind: str, style: int) -> Callable[[str], Any]:
+    """What gives the value of a cell of this type and style, from its text in the XML."""
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.styles.numbers import is_date_format
+
+    if kind == "s":
+        strings = sheet._shared_strings
+        return lambda index: strings[int(index)]
+    if kind == "b":
+        return lambda flag: flag != "0"
+    if kind != "n":
+        return unescaped
+    number_format = ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format
+    if is_date_format(number_format):
+        return partial(_date, sheet.parent.epoch)
+    if divisor := _percent_divisor(number_format):
+        return lambda number: Percent(float(number) / divisor)
+    return float
+
+
+def _date(epoch: Any, serial: str) -> Any:
+    from openpyxl.utils.datetime import from_excel
+
+    try:
+        return from_excel(float(serial), epoch)
+    except (OverflowError, ValueError):
+        return "#VALUE!"
+
+
+def _cell_by_cell(label: str, sheet: Any, most: int | None) -> np.ndarray:
+    rows = []
+    with track("Reading rows") as advance:
         sheet.reset_dimensions()  # some programs record too small a size, which would lose rows
         for row in sheet.iter_rows(max_row=most):
             values = [_value(cell) for cell in row]
@@ -59,14 +115,14 @@ def _load(label: str, sheet: Any, most: int | None) -> Grid:
             advance(1)
     while rows and not rows[-1]:
         rows.pop()
-    return Grid(label, objects(label, rows), np.arange(1, len(rows) + 1), "row")
+    return objects(label, rows)
 
 
 def _value(cell: Any) -> Any:
     value = cell.value
     if type(value) in (int, float) and (divisor := _percent_divisor(cell.number_format)):
         return Percent(value / divisor)
-    return value
+    return value.replace("_x000D_", "") if isinstance(value, str) else value
 
 
 @lru_cache(maxsize=256)
