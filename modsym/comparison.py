@@ -1,0 +1,181 @@
+"""Methods side by side: their values, their errors and the time they take."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numba.core import event
+
+from modsym import checks
+from modsym.arrays import Floats
+from modsym.errors import InputError, warn
+from modsym.kernels.kinds import SF
+from modsym.loss.distribution import LossDistribution
+from modsym.loss.factory import pose
+from modsym.methods.audit import Audited
+from modsym.methods.base import Estimate, Method
+from modsym.methods.exact import Exact
+from modsym.methods.problem import Problem
+from modsym.models.base import Model
+from modsym.portfolio.book import Portfolio
+from modsym.progress import track
+
+if TYPE_CHECKING:
+    import pandas
+
+_QUICK = 0.5  # seconds; in a shorter run, imports and cold caches would show
+
+Results = dict[str, Estimate]  # by column: var and es, or sf
+
+
+def compare(
+    book: Portfolio,
+    model: Model | None,
+    methods: Any,
+    alpha: Any = None,
+    *,
+    x: Any = None,
+    reference: Method | None = None,
+    unit: float | None = None,
+    executor: Executor | None = None,
+) -> pandas.DataFrame:
+    """Put methods side by side: value, error against the exact recursion, and time.
+
+    Parameters
+    ----------
+    book : Portfolio
+    model : a model, or None for independent names.
+    methods : a list of methods, or a dict from labels to methods.
+    alpha : float or array_like, optional
+        Levels of VaR and ES. If neither it nor `x` is given, 0.99 and 0.999.
+    x : float or array_like, optional
+        Amounts at which to compare P(L > x).
+    reference : method, optional
+        What errors are measured against; `Exact` by default. Give `Auto` for a book too large
+        for the recursion.
+    unit, executor : optional
+        As for `loss_distribution`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each method and level, with ``method, alpha, var, es``, and one for each method
+        and amount, with ``method, x, sf``. Then:
+
+        - ``var_error, es_error, sf_error``: the value minus the reference's.
+        - ``var_relative_error`` and so on: that, over the reference's value.
+        - ``seconds``: the wall time to build the distribution and answer all levels, or all
+          amounts. It leaves out compilation.
+        - ``note``: the method's own warning, or why it cannot serve the book, in which case its
+          numbers are NaN. Only the reference issues an `AccuracyWarning`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import modsym as ms
+    >>> book = ms.Portfolio(np.linspace(0.02, 0.08, 250))
+    >>> methods = [ms.ChenStein(), ms.ModPoisson(order=6)]
+    >>> table = ms.compare(book, ms.GaussianCopula(rho=0.3), methods, alpha=0.999999)
+    >>> table[["method", "var", "es", "es_error"]].round(2)
+                    method    var      es  es_error
+    0          ChenStein()  218.0  224.84      1.33
+    1  ModPoisson(order=6)  217.0  223.49     -0.03
+    """
+    import pandas
+
+    problem = pose(book, model, unit, executor=executor)
+    labelled = _labelled(methods)
+    reference = Exact() if reference is None else _method(reference, "reference")
+    questions = {}
+    if alpha is not None or x is None:
+        questions["alpha"] = checks.levels((0.99, 0.999) if alpha is None else alpha).ravel()
+    if x is not None:
+        questions["x"] = checks.amounts(x, "x").ravel()
+
+    tables = []
+    with track("Comparing methods", len(questions) * (len(labelled) + 1)) as advance:
+        for name, at in questions.items():
+            if not len(at):
+                raise InputError(f"{name} is empty; give at least one value, or leave it out.")
+            truth = _answer(problem, reference, name, at)
+            for doubt in _doubts(truth):
+                warn(f"In the reference, {doubt}")
+            advance(1)
+            for label, method in labelled:
+                columns = _columns(problem, method, name, at, truth)
+                tables.append(pandas.DataFrame({"method": label, name: at, **columns}))
+                advance(1)
+    table = pandas.concat(tables, ignore_index=True)
+    return table[sorted(table.columns, key=lambda column: column in ("seconds", "note"))]
+
+
+def relative_error(value: Floats, truth: Floats) -> Floats:
+    """``value / truth − 1``, which is 0 where both are 0."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(value == truth, 0.0, (value - truth) / np.abs(truth))
+
+
+def _method(method: Any, name: str) -> Method:
+    if not isinstance(method, Method):
+        raise InputError(f"{name} is {method!r}; give a method, such as ModPoisson(order=10).")
+    return method
+
+
+def _labelled(methods: Any) -> list[tuple[str, Method]]:
+    if isinstance(methods, Mapping):
+        pairs = [(str(key), _method(each, f"methods[{key!r}]")) for key, each in methods.items()]
+    elif np.iterable(methods) and not isinstance(methods, str):
+        pairs = [(repr(each), _method(each, f"methods[{i}]")) for i, each in enumerate(methods)]
+    else:
+        pairs = [(repr(methods), _method(methods, "methods"))]
+    if not pairs:
+        raise InputError("methods is empty; give some, such as [ChenStein(), ModPoisson(10)].")
+    return pairs
+
+
+def _answer(problem: Problem, method: Method, name: str, at: Floats) -> Results:
+    """From scratch: a copy of the problem has none of the work that the last method left in it."""
+    loss = LossDistribution(replace(problem), method)
+    if isinstance(loss._law, Audited):  # here errors are measured anyway, at no cost to the method
+        loss._law = loss._law.bare
+    if name == "x":
+        return {"sf": loss._evaluate(SF, at)}
+    return dict(zip(("var", "es"), loss._risk(at), strict=True))
+
+
+def _timed(problem: Problem, method: Method, name: str, at: Floats) -> tuple[Results, float]:
+    """A run that was quick, or that compiled or loaded a kernel, is repeated."""
+    with event.install_recorder("numba:compiler_lock") as compilations:
+        start = time.perf_counter()
+        results = _answer(problem, method, name, at)
+        seconds = time.perf_counter() - start
+    if compilations.buffer or seconds < _QUICK:
+        start = time.perf_counter()
+        _answer(problem, method, name, at)
+        seconds = min(seconds, time.perf_counter() - start)
+    return results, seconds
+
+
+def _doubts(results: Results) -> list[str]:
+    return list(dict.fromkeys(doubt for found in results.values() for doubt in found.doubts))
+
+
+def _columns(
+    problem: Problem, method: Method, name: str, at: Floats, truth: Results
+) -> dict[str, Any]:
+    try:
+        results, seconds = _timed(problem, method, name, at)
+        note = " ".join(_doubts(results))
+    except InputError as refusal:
+        results = dict.fromkeys(truth, Estimate(np.full(len(at), np.nan)))
+        seconds, note = np.nan, str(refusal)
+    pairs = {key: (found.plain(), truth[key].plain()) for key, found in results.items()}
+    columns: dict[str, Any] = {key: value for key, (value, _) in pairs.items()}
+    columns |= {f"{key}_error": value - true for key, (value, true) in pairs.items()}
+    columns |= {f"{key}_relative_error": relative_error(*pair) for key, pair in pairs.items()}
+    return columns | {"seconds": seconds, "note": note}
