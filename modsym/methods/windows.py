@@ -35,7 +35,7 @@ class _Windows(ConditionalLaw):
     def given(self, scenarios: Scenarios, request: Request) -> Values:
         nodes, pd, survival, severity = scenarios
         which, start, offset, weight = self.names.atoms(severity)
-        count, steps, kinds = self.names.weights, request.steps, request.kinds
+        count, steps = self.names.weights, request.steps
         out = np.zeros((3, *request.blank(len(pd)).shape))
         negligible = request.negligible(nodes)
         # The default of a name larger than every step asked for settles the answer. Such names
