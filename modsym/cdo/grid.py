@@ -18,6 +18,7 @@ from modsym.kernels.kinds import CALL
 from modsym.methods.base import Estimate
 from modsym.methods.conditional import Request, Scenarios
 from modsym.methods.exact import Recursion
+from modsym.methods.lattice_law import TWIN
 from modsym.methods.moments import mean_loss
 from modsym.methods.problem import Problem
 from modsym.models.gaussian import GaussianCopula
@@ -28,7 +29,6 @@ _MOST_STIFFNESS = 1500.0  # 1 + Σb², beyond which an adaptive rule needs fewer
 _MOST_WORK = 2e6  # names × atoms × steps, beyond which Auto has faster routes than the recursion
 _CELLS = 50_000  # conditional PDs held at once, few enough to stay in the cache
 _ROUNDING = 1e-14
-_TWIN = 2.3  # the lattice's error is judged against one this much coarser
 
 
 def _stiffness(problem: Problem) -> float:
@@ -57,7 +57,7 @@ def calls(problem: Problem, dates: Floats, strikes: Floats, rtol: float, floor: 
     """E[(L − strike)⁺], dates × strikes, each to `rtol` of its last value or of `floor`."""
     estimate = _on_lattice(problem, dates, strikes, rtol, floor)
     if not problem.lattice.exact:
-        twin = _on_lattice(problem.coarser(_TWIN), dates, strikes, max(rtol, 1e-7), floor)
+        twin = _on_lattice(problem.coarser(TWIN), dates, strikes, max(rtol, 1e-7), floor)
         estimate.errors["lattice"] = np.abs(estimate.value - twin.value)
     return estimate
 

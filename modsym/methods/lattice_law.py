@@ -16,7 +16,7 @@ from modsym.methods.mixture import SCALE, VALUE
 from modsym.methods.problem import Problem
 from modsym.methods.step_law import Routes, StepLaw
 
-_TWIN = 2.3  # the lattice's error is judged against one this much coarser, with no shared grid
+TWIN = 2.3  # the lattice's error is judged against one this much coarser, with no shared grid
 _FINER = 8.0
 _SCOUT = 40.0  # and a far coarser one says where to look for a quantile
 
@@ -41,7 +41,7 @@ class LatticeLaw(StepLaw):
 
     @cached_property
     def _twin(self) -> LatticeLaw:
-        return self._coarser(_TWIN, self.problem.lattice_rtol / 100)
+        return self._coarser(TWIN, self.problem.lattice_rtol / 100)
 
     def evaluate(self, kind: int, x: Floats, floor: float = SMALLEST) -> Estimate:
         self.mixture.used.clear()
