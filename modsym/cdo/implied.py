@@ -17,8 +17,11 @@ from modsym.cdo.terms import Schedule, Tranches, schedule_of, tranches_between
 from modsym.cdo.valuation import Valuation, value_tranches
 from modsym.errors import InputError, warn
 from modsym.loss.factory import chosen_method, pose
+from modsym.methods.auto import Auto
 from modsym.methods.base import Method
+from modsym.methods.exact import Exact
 from modsym.methods.problem import Problem
+from modsym.methods.simulation.settings import Seeded
 from modsym.models.gaussian import GaussianCopula
 from modsym.portfolio.book import Portfolio
 from modsym.progress import track
@@ -77,7 +80,7 @@ def implied_correlation(
     0       0.3   0.3
     """
     problem, method = pose(book, None, unit), chosen_method(method)
-    if hasattr(method, "runs"):
+    if isinstance(method, Seeded):
         raise InputError(f"method is {method!r}, whose noise makes false roots; use Auto().")
     tranches = tranches_between(points)
     schedule = schedule_of(maturity, rate, frequency, convention)
@@ -157,7 +160,7 @@ class _Quotes:
         """The default leg less the premiums at quote j's spread, and the error of that."""
         found = self._valuation(rho, start, end)
         noise = np.nan_to_num(found.losses.error("integration")) + 1e-13 * found.losses.value
-        if not hasattr(self.method, "order"):
+        if isinstance(self.method, Auto | Exact):  # an approximation's is smooth, not noise
             noise += np.nan_to_num(found.losses.error("truncation"))
         default, premium = self.schedule.leg_errors(np.abs(noise))
         return (

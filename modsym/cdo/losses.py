@@ -1,17 +1,19 @@
 """Expected tranche losses through time, by any method."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from modsym.arrays import Floats
+from modsym.arrays import Floats, Ints
 from modsym.cdo import grid
 from modsym.cdo.terms import Tranches
 from modsym.errors import InputError
-from modsym.kernels.kinds import CALL
+from modsym.kernels.kinds import CALL, SF
 from modsym.methods.auto import Auto
-from modsym.methods.base import Estimate, Method
+from modsym.methods.base import Estimate, Law, Method
 from modsym.methods.problem import Problem
+from modsym.methods.simulation.settings import Seeded
 from modsym.portfolio.lattice import common_lattice, round_unit
 from modsym.progress import track
 
@@ -59,8 +61,8 @@ class _Pool:
     method: Method
     notional: float
     strikes: Floats
-    lower: np.ndarray
-    upper: np.ndarray
+    lower: Ints
+    upper: Ints
 
     def on_grid(self, problem: Problem) -> bool:
         return isinstance(self.method, Auto) and grid.serves(problem, self.strikes)
@@ -74,6 +76,8 @@ class _Pool:
         """One row, for the book's own horizon."""
         if self.on_grid(problem):
             return self.all_at_once(problem, np.array([problem.book.horizon]))
+        if isinstance(self.method, Seeded):
+            return self._simulated(self.method._law(problem), self.method.runs)
         law, strikes = self.method._law(problem), self.strikes
         if law.unit is not None:  # an approximation's mass above the largest loss counts as on it
             strikes = np.minimum(strikes, problem.lattice.amounts(np.array(problem.span[1])))
@@ -83,6 +87,18 @@ class _Pool:
         for error in losses.errors.values():
             error[:, strikes[self.lower] == strikes[self.upper]] = 0.0
         return losses
+
+    def _simulated(self, law: Law, runs: int) -> Estimate:
+        """Each tranche is averaged directly: the errors of its two calls would mostly cancel."""
+        value, error = np.zeros((2, 1, len(self.lower)))
+        for j, (low, high) in enumerate(self.strikes[[self.lower, self.upper]].T):
+            found = law.expect(partial(_layer, low, high))
+            value[:, j], error[:, j] = found.plain(), found.error()
+            if found.doubts or not error[0, j]:
+                reached = law.evaluate(SF, np.array([low]))
+                if reached.doubts or reached.value[0]:  # one more run might have lost it all
+                    error[0, j] = max(error[0, j], (high - low) / runs)
+        return Estimate(value / self.notional, errors={"sampling": error / self.notional})
 
     def _spreads(self, calls: Estimate) -> Estimate:
         """A tranche's loss is a call spread."""
@@ -100,7 +116,9 @@ class _Pool:
         a call is of second order, so we start far coarser and refine until it is small.
         """
         amounts = problem.of_live(problem.book._amount)
-        if problem.unit is not None or not len(amounts):
+        if problem.unit is not None or isinstance(self.method, Seeded):
+            return problem, None
+        if not len(amounts) or amounts.min() == amounts.max():  # counts are fast at any size
             return problem, None
         inner = self.strikes[(self.strikes > 0) & (self.strikes < amounts.sum())]
         reach = inner.max() if len(inner) else amounts.mean()
@@ -118,6 +136,10 @@ class _Pool:
             unit /= _FINER
             if (last.error("lattice") <= allowed).all() or reach / unit > _MOST_STEPS:
                 return problem, last
+
+
+def _layer(low: float, high: float, loss: Floats) -> Floats:
+    return np.clip(loss - low, 0.0, high - low)
 
 
 def _stacked(rows: list[Estimate]) -> Estimate:

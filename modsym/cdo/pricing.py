@@ -71,8 +71,8 @@ def price_tranches(
         - ``attachment, detachment``, and ``time`` in years if `by_date`.
         - ``default_leg``, and ``premium_leg`` for a spread of 1.
         - ``fair_spread``, their ratio: 0.01 is 100 bp a year on what is left of the tranche.
-        - ``spread_error``, its absolute error: one standard error where it is sampled, and NaN
-          where the method has no estimate.
+        - ``spread_error``, its absolute error: a bound on the standard error where it is
+          sampled, and NaN where the method has no estimate.
         - ``expected_loss_of_tranche``, not discounted.
         - ``upfront_of_tranche``, paid by the buyer of protection, if there is a `coupon`.
 

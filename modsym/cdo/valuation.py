@@ -11,6 +11,7 @@ from modsym.methods.auto import Auto
 from modsym.methods.base import Estimate, Method
 from modsym.methods.exact import Exact
 from modsym.methods.problem import Problem
+from modsym.methods.simulation.settings import Seeded
 
 _HARMLESS = 1e-7  # 0.001 bp: no smaller error in a spread is worth a warning
 _BP = 1e4
@@ -104,7 +105,7 @@ def _standard(method: Method, source: str) -> tuple[float, str]:
     asked = method.rtol if isinstance(method, Auto) else 0.0
     if source == "lattice":
         return max(LATTICE_RTOL, asked), "losses are rounded to a lattice. Give a smaller unit."
-    if source == "sampling" and hasattr(method, "runs"):
+    if source == "sampling" and isinstance(method, Seeded):
         return 0.1, "that is the standard error of the simulation. Raise runs, or use Auto()."
     if source == "sampling":
         fix = "that is the standard error over many factors. Accept it with Auto(rtol=...)."
