@@ -21,6 +21,7 @@ MAX_SHEET = (1_048_576, 16_384, 32_767)  # rows, columns and characters a cell t
 Columns = dict[str, list[Any]]
 
 _FORMULA = re.compile(r"[\t\r]|\s*[-=+@＝＋－＠]")
+_INNER_FORMULA = re.compile(r'([;,\t\r\n])(?=[ "]*([=@]|[-+][^;,]*[(|]))')
 _NUMBER = re.compile(r"[-+]?\d+\.?\d*(e[-+]?\d+)?", re.IGNORECASE)
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -77,7 +78,7 @@ def check_target(path: Any, overwrite: bool, suffixes: tuple[str, ...]) -> Path:
     if not os.path.isdir(target.parent):
         raise InputError(f"{target} cannot be written: there is no folder {target.parent}.")
     if os.path.exists(target) and not overwrite:
-        raise InputError(f"{target} exists; to replace it, pass overwrite=True (--overwrite).")
+        raise InputError(f"{target} exists; to replace it, pass overwrite=True.")
     return target
 
 
@@ -163,7 +164,7 @@ def _inert(value: Any) -> Any:
     """Guard the start of a text, and whatever follows the separator of another locale."""
     if not isinstance(value, str) or _NUMBER.fullmatch(value):
         return value
-    return "'" * bool(_FORMULA.match(value)) + re.sub(r'([;,\t\r\n])(?=[ "]*[=@])', r"\1'", value)
+    return "'" * bool(_FORMULA.match(value)) + _INNER_FORMULA.sub(r"\1'", value)
 
 
 def _workbook(sheets: dict[str, Columns]) -> bytes:

@@ -1,5 +1,7 @@
 """The command line. Modules here import the library inside functions, so that it starts fast."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -44,6 +46,10 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 0, or with 2 if the input is bad."""
+    if arguments is None:
+        # Searching numba's and scipy's objects for garbage is a third of a short run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name the terminal cannot show
     _app(args=arguments, prog_name="modsym")

@@ -63,6 +63,10 @@ class ModelOptions:
         notes = list(book.notes)
         if book.sector is not None and self.correlation is None:
             notes.append("Sectors play no part. For a factor each, give --correlation.")
+        if (self.rho or "").strip().lower() == "basel" and book.horizon != 1:
+            notes.append(
+                f"Basel's formula is for one-year PDs; it was given {book.horizon:g}-year ones."
+            )
         return book, self._model(book, options.example, notes), notes
 
     def _model(self, book: Any, example: bool, notes: list[str]) -> Any:

@@ -38,6 +38,14 @@ def risk(
         list[str] | None,
         typer.Option(metavar="LEVEL", help="May be repeated. Default 0.99 and 0.999."),
     ] = None,
+    lattice_rtol: Annotated[
+        float,
+        typer.Option(
+            metavar="NUMBER",
+            help="The lattice's relative error in VaR and ES, where losses share no unit.",
+            rich_help_panel="Method",
+        ),
+    ] = 1e-4,
     plot: Annotated[
         Path | None,
         typer.Option(
@@ -59,7 +67,9 @@ def risk(
     setting = set_up(book, model, method, report)
     result = setting.result
     with compile_notice():
-        loss = ms.loss_distribution(setting.book, setting.model, setting.method, unit=method.unit)
+        loss = ms.loss_distribution(
+            setting.book, setting.model, setting.method, unit=method.unit, lattice_rtol=lattice_rtol
+        )
         table, mean = loss._report(levels), loss.mean()
         if picture is not None:
             _draw(loss, levels, picture)

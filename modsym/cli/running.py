@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -14,6 +15,11 @@ from modsym.cli.output import Result
 from modsym.errors import AccuracyWarning, InputError
 
 _JSON = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+_ADVICE = {
+    r"(?<= )unit=(?=\d)": "--unit ",
+    r"(?<= )lattice_rtol\b": "--lattice-rtol",
+    r"(?<= )overwrite=True( \(--overwrite\))?": "--overwrite",
+}
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
@@ -59,8 +65,15 @@ def _run(work: Callable[[], Result], as_json: bool) -> None:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    print(f"Error: {message}", file=sys.stderr)
+    print(f"Error: {_with_flags(message)}", file=sys.stderr)
     raise typer.Exit(status) from None
+
+
+def _with_flags(message: str) -> str:
+    """Spell the library's advice as it is typed here."""
+    for argument, flag in _ADVICE.items():
+        message = re.sub(argument, flag, message)
+    return message
 
 
 @contextmanager
@@ -72,7 +85,7 @@ def _collecting(doubts: dict[str, None]) -> Iterator[None]:
 
         def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
             if issubclass(category, AccuracyWarning):
-                doubts[str(message)] = None
+                doubts[_with_flags(str(message))] = None
             else:
                 usual(message, category, *place, **more)
 

@@ -48,7 +48,7 @@ def validate(
     """A method's tails beside the exact ones, with truncation apart from rounding."""
     import mpmath
 
-    amounts = parsing.numbers(x, "--x") or None
+    amounts = [parsing.number(text, "--x") for text in x or ()] or None
     setting = set_up(book, model, method, report)
     with compile_notice():
         table = ms.validate(
