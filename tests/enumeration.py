@@ -10,9 +10,9 @@ class Enumerated:
     def __init__(self, pd, amount, rho=0.0):
         pd, amount = np.broadcast_arrays(pd, amount)
         defaults = np.array(list(itertools.product([0, 1], repeat=len(pd))))
-        z = np.arange(-10, 10, 0.05)
+        z = np.arange(-160, 160) / 16
         score = (ndtri(pd)[:, None] - np.sqrt(rho) * z) / np.sqrt(1 - rho)
-        chance = np.ones((len(defaults), len(z))) * 0.05 * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        chance = np.ones((len(defaults), len(z))) * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / 16
         for column, row in zip(defaults.T, score, strict=True):
             chance *= np.where(column[:, None], ndtr(row), ndtr(-row))
         self.losses, self.masses = defaults @ amount, chance.sum(axis=1)

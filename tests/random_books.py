@@ -1,7 +1,7 @@
 """Seeded awkward books, and their laws by a route that shares nothing with the product.
 
 The reference is the plain recursion in mpmath for independent names. Under the copula it is the
-same recursion in NumPy, on logarithms of nothing but positive terms, under a fine trapezoid rule.
+same recursion in NumPy, which adds only positive terms, under a fine trapezoid rule.
 """
 
 from dataclasses import dataclass
@@ -98,8 +98,8 @@ def copula_masses(case, reach):
     rho = np.broadcast_to(case.rho, case.pd.shape)[:, None]
     width = 1.25 * np.sqrt((1 - rho.max()) / max(rho.max(), 1e-9) / len(case.pd))
     step = min(0.3, 0.6 * width)
-    total = 0.0
-    for z in np.array_split(np.arange(-reach, reach, step), int(reach / step / 32) + 1):
+    total, count = 0.0, int(reach / step)
+    for z in np.array_split(step * np.arange(-count, count), count // 32 + 1):
         score = (ndtri(case.pd)[:, None] - np.sqrt(rho) * z) / np.sqrt(1 - rho)
         weight = step * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
         pd, survival = np.exp(log_ndtr(score)), np.exp(log_ndtr(-score))

@@ -1,9 +1,6 @@
 """Calls at all dates in one pass, for small pools under the one-factor Gaussian copula.
 
-An adaptive rule spends most of its nodes on finding its own error. Here the error of the
-trapezoid rule is known beforehand. Given the factor z, a call is a sum of positive multiples of
-products of Φ(aᵢ ± bᵢz), with bᵢ² = ρᵢ/(1 − ρᵢ), and |Φ(x + iy)| ≤ Φ(x)·exp(y²/2). So a step h
-has a relative error of at most 2·exp(−2π²/(h²(1 + Σbᵢ²))), at every strike and date.
+The error bound of `modsym.models.trapezoid` holds at every strike and date, so one rule serves all.
 """
 
 import math
@@ -21,7 +18,7 @@ from modsym.methods.exact import Recursion
 from modsym.methods.lattice_law import TWIN
 from modsym.methods.moments import mean_loss
 from modsym.methods.problem import Problem
-from modsym.models.gaussian import GaussianCopula
+from modsym.models.trapezoid import step_for
 from modsym.portfolio.curves import Curves
 from modsym.progress import track
 
@@ -31,14 +28,6 @@ _CELLS = 50_000  # conditional PDs held at once, few enough to stay in the cache
 _ROUNDING = 1e-14
 
 
-def _stiffness(problem: Problem) -> float:
-    model = problem.model
-    if not isinstance(model, GaussianCopula) or model._dimension != 1:
-        return math.inf
-    rho = np.broadcast_to(model._rho_of(problem.book.pd, None), len(problem.book))
-    return 1 + float((rho / (1 - rho)).sum()) if rho.max() < 1 else math.inf
-
-
 def serves(problem: Problem, strikes: Floats) -> bool:
     """Whether `calls` is valid for the problem, and the fastest way."""
     severity, atoms = problem.book._severity, 1
@@ -46,7 +35,7 @@ def serves(problem: Problem, strikes: Floats) -> bool:
         if severity.table is None or not severity.bounded:
             return False
         atoms = np.count_nonzero(severity.table)
-    if _stiffness(problem) > _MOST_STIFFNESS or not len(problem.names):
+    if problem.stiffness > _MOST_STIFFNESS or not len(problem.names):
         return False
     steps = strikes / float(problem.lattice.unit)
     reach = steps.max(where=steps < problem.span[1], initial=1.0)
@@ -101,7 +90,7 @@ class _Rule:
     def apply(self, dates: Floats) -> tuple[Floats, Floats]:
         """Calls and their errors, dates × steps, in steps."""
         problem, share, floor = self.law.problem, self.request.rtol / 4, self.request.floor
-        step = math.pi * math.sqrt(2 / (_stiffness(problem) * math.log(2 / share)))
+        step = step_for(problem.stiffness, share)
         outside = share * min(floor[0], 1.0)
         count = math.ceil(-ndtri(outside / (2 * problem.span[1])) / step)
         nodes = step * np.arange(-count, count + 1.0)[:, None]

@@ -38,6 +38,7 @@ def pose(
         )
     model = Independent() if model is None else model
     model._check(book)
+    model = model._fitted(book)
     if book._severity is not None and book._severity.table is None and not model._dimension:
         raise InputError(
             "The severity is a function of the factor, but independent names have no factor; "

@@ -16,6 +16,7 @@ class Wrapper(ConditionalLaw):
         super().__init__(inner.problem, inner.names)
         self.inner = inner
         self.skips, self.underflows, self.batch = inner.skips, inner.underflows, inner.batch
+        self.faithful = inner.faithful
 
     @property
     def route(self) -> str:  # type: ignore[override]

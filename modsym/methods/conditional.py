@@ -70,6 +70,7 @@ class ConditionalLaw(ABC):
     route : what it does, in a few words.
     approximate : its errors are a smooth truncation error, not noise. It may be negative, and put
         mass outside the range of the real loss.
+    faithful : it is the true conditional law, up to the errors it reports.
     skips : it works less where `Request.floor` is high, so it pays to try a high floor first.
     underflows : it gives no scale, so values below 1e-308 are lost.
     batch : how many steps it answers for little more than the price of one.
@@ -77,6 +78,7 @@ class ConditionalLaw(ABC):
 
     route: str
     approximate: ClassVar[bool] = False
+    faithful: bool = False
     skips: bool = False
     underflows: bool = False
     batch: int = 1024

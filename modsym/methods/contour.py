@@ -14,7 +14,7 @@ class Contour(ConditionalLaw):
     """Tilts the book for each step, and inverts its generating function at a few points."""
 
     route = _ROUTES[SCHEME]
-    skips = True
+    faithful = skips = True
     batch = 64
     _used = 0
 

@@ -24,7 +24,7 @@ class Recursion(ConditionalLaw):
     """Adds the names one by one. Only sums of positive terms occur, so tails keep their digits."""
 
     route = "exact recursion"
-    underflows = True
+    faithful = underflows = True
 
     def __init__(
         self, problem: Problem, names: Names | None = None, most_steps: float = np.inf

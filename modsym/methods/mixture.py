@@ -150,19 +150,23 @@ class Mixture:
             np.repeat(bound, shape[1]),
             not law.approximate,
             problem.executor,
+            problem.stiffness if law.faithful else np.inf,
         )
         integral = problem.model._integrate(
             _Integrand(law, replace(request, rtol=self._rtol(request))), problem.book, target
         )
         table = np.array([integral.value, integral.inherited, integral.error, integral.scale])
-        table[TRUNCATION] += (
-            _EPSILON
-            * (16 + min(len(law.names), 500 + 4 * len(law.names) ** 0.5))
-            * np.abs(table[VALUE])
-        )
+        table[TRUNCATION] += _rounding(table, len(law.names))
         if law.underflows:
             table[TRUNCATION] += np.exp(np.minimum(np.log(_UNDERFLOW) - table[SCALE], 700.0))
         return table.reshape(4, *shape)
+
+
+def _rounding(table: Floats, names: int) -> Floats:
+    """Rounding grows with the names, and with the depth of a tail, which is an exponential."""
+    size = np.abs(table[VALUE])
+    depth = np.abs(np.log(np.where(size > 0, size, 1.0)) + table[SCALE])
+    return _EPSILON * (16 + min(names, 500 + 4 * names**0.5) + 3 * depth) * size
 
 
 def _some(request: Request, which: Ints) -> Request:

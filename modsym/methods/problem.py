@@ -77,6 +77,13 @@ class Problem:
         return None if severity is None else severity.tables(self.model._factor(nodes))
 
     @cached_property
+    def stiffness(self) -> float:
+        """Of the true conditional law, as a function of the factor; see `Model._stiffness`."""
+        severity = self.book._severity
+        fixed = severity is None or severity.table is not None
+        return self.model._stiffness(self.book) if fixed else np.inf
+
+    @cached_property
     def span(self) -> tuple[int, int]:
         """The least and the greatest loss in steps. Without a bound the latter is `MAX_STEPS`."""
         names, (low, high) = self.names, self._severity_range
@@ -131,9 +138,9 @@ class Problem:
         return rounded_lattice(amounts, self.of_live(self.book.pd), as_decimal(unit), group)
 
     def coarser(self, times: float) -> Problem:
-        """The same problem on a lattice whose unit is `times` larger."""
+        """The same problem on a lattice whose unit is `times` larger, rounded in the same way."""
         problem = replace(self, unit=float(self.lattice.unit) * times)
-        vars(problem).update(typical_loss=self.typical_loss * min(times, 1), classes=self.classes)
+        vars(problem).update(typical_loss=self.typical_loss * times, classes=self.classes)
         return problem
 
     @cached_property

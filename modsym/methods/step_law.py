@@ -113,6 +113,7 @@ class StepLaw(Law):
         var[VALUE] = self.lattice.amounts(found.step)
         es[:SCALE] = self.unit * call / tail
         es[VALUE] += var[VALUE]
+        es[TRUNCATION] += _EPSILON * np.abs(es[VALUE])
         # An error in probability moves the quantile by the steps whose mass it matches.
         with np.errstate(divide="ignore", invalid="ignore"):
             moved = np.nan_to_num(found.probability[1:] / found.mass, nan=0.0, posinf=most)

@@ -23,7 +23,7 @@ _EPSILON = np.finfo(float).eps
 
 
 class _Windows(ConditionalLaw):
-    skips = True
+    faithful = skips = True
     deepest: float  # a window may leave out no less than e^(−deepest) of the mass
 
     @abstractmethod

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modsym.arrays import Floats, Ints
+from modsym.models import trapezoid
 from modsym.models.integrand import Integral, Integrand, Target
 from modsym.models.quadrature import integrate_normal
 from modsym.portfolio.book import Portfolio
@@ -34,6 +35,10 @@ class Model(ABC):
 
     def _check(self, book: Portfolio) -> None:  # noqa: B027
         """Raise `InputError` if the model does not fit the book."""
+
+    def _fitted(self, book: Portfolio) -> "Model":
+        """The model, or a copy that has learnt what it needs from a book that passed `_check`."""
+        return self
 
     def _for_book(self, book: Portfolio) -> "Model":
         """The model with whatever it takes from this book's PDs held fixed, for other dates."""
@@ -70,8 +75,14 @@ class Model(ABC):
         """Values of the first coordinate at which some conditional PD jumps."""
         return None
 
+    def _stiffness(self, book: Portfolio) -> float:
+        """See `modsym.models.trapezoid`. Infinite where its bound does not hold."""
+        return np.inf
+
     def _integrate(self, integrand: Integrand, book: Portfolio, target: Target) -> Integral:
         """The expectation of `integrand` over the factor."""
+        if trapezoid.suits(target):
+            return trapezoid.integrate_trapezoid(lambda z: integrand(z[:, None]), target)
         return integrate_normal(lambda z: integrand(z[:, None]), target, self._breaks(book))
 
 

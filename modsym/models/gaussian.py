@@ -1,5 +1,6 @@
 """The Gaussian copula, with one factor or many."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +9,12 @@ import numpy as np
 from modsym.arrays import Floats, Ints
 from modsym.errors import InputError
 from modsym.kernels.normal import normal_tails
-from modsym.models.base import Conditional
+from modsym.models.base import Conditional, Model
 from modsym.models.copula import Copula, few_classes, normal_threshold
+from modsym.models.effort import effort
 from modsym.models.integrand import Integral, Integrand, Target
 from modsym.models.loadings import Factors, from_loadings, from_sectors
-from modsym.models.nested import MOST_NESTED, integrate_nested
+from modsym.models.nested import affords_nested, integrate_nested
 from modsym.models.sampling import integrate_sampled
 from modsym.models.stress import Sketch, representatives
 from modsym.portfolio.book import Portfolio
@@ -75,6 +77,7 @@ class GaussianCopula(Copula):
         self, rho: Any = None, *, loadings: Any = None, sectors: Any = None, correlation: Any = None
     ) -> None:
         self._factors: Factors | None = None
+        self._effort = 1.0  # of the book that the model was fitted to
         if loadings is not None:
             if not (rho is None and sectors is None and correlation is None):
                 raise InputError(
@@ -102,9 +105,17 @@ class GaussianCopula(Copula):
     @property
     def _sampled(self) -> bool:
         # A name with no term of its own puts kinks in what quadrature needs to be smooth.
-        return self._factors is not None and self._dimension > (
-            MOST_NESTED if self._highest < 1 else 1
+        smooth = self._highest < 1
+        return self._dimension > 1 and not (
+            smooth and affords_nested(self._dimension, self._effort)
         )
+
+    def _fitted(self, book: Portfolio) -> Model:
+        if self._dimension == 1:
+            return self
+        fitted = copy.copy(self)
+        fitted._effort = effort(book, self._classes(book))
+        return fitted
 
     def _check(self, book: Portfolio) -> None:
         if (factors := self._factors) is not None:
@@ -153,6 +164,12 @@ class GaussianCopula(Copula):
     def _factor(self, nodes: Floats) -> Floats:
         return super()._factor(nodes if self._factors is None else nodes @ self._factors.basis.T)
 
+    def _stiffness(self, book: Portfolio) -> float:
+        if self._dimension != 1 or self._highest == 1:
+            return np.inf
+        rho = self._rho_of(book.pd, None)
+        return 1 + len(book) * float(np.mean(rho / (1 - rho)))
+
     def _breaks(self, book: Portfolio) -> Floats | None:
         if self._highest < 1:
             return None
@@ -167,7 +184,7 @@ class GaussianCopula(Copula):
             return super()._integrate(integrand, book, target)
         sketch = self._sketch(book, self._factors)
         if self._sampled:
-            return integrate_sampled(integrand, target, sketch, book)
+            return integrate_sampled(integrand, target, sketch, self._effort)
         return integrate_nested(integrand, target, sketch.steepest())
 
     def _sketch(self, book: Portfolio, factors: Factors) -> Sketch:

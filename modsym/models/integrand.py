@@ -33,6 +33,7 @@ class Target:
     bound : no value of the component is larger than this; it sets how far out to go.
     noisy : the integrand's own errors are noise, so a finer rule cannot get below them.
     executor : where an integrator with many independent pieces may send them.
+    stiffness : finite where the bound in `modsym.models.trapezoid` holds.
     """
 
     rtol: float
@@ -40,6 +41,7 @@ class Target:
     bound: Floats
     noisy: bool = False
     executor: Executor | None = None
+    stiffness: float = float("inf")
 
 
 class Integral(NamedTuple):

@@ -47,26 +47,38 @@ def _rule() -> tuple[Floats, Floats]:
     return nodes, np.vstack([weights, null])
 
 
+def apply_rule(
+    integrand: Callable[[Floats], Values],
+    nodes: Floats,
+    half: Floats,
+    rules: Floats,
+    target: Target,
+    advance: Callable[[int], None],
+) -> Floats:
+    """`sum_panels` for nodes given as panels × points, in bounded memory."""
+    batch = max(1, min(64, _CELLS // (len(target.floor) * nodes.shape[1])))
+    sums = []
+    for first in range(0, len(nodes), batch):
+        some = nodes[first : first + batch].ravel()
+        value, scale, error = integrand(some)
+        scale, error = (_NONE if part is None else part for part in (scale, error))
+        sums.append(sum_panels(value, scale, error, some, half[first : first + batch], rules))
+        advance(some.size)
+    return sums[0] if len(sums) == 1 else np.concatenate(sums)
+
+
 def _evaluate(
     integrand: Callable[[Floats], Values],
     panels: Floats,
-    width: int,
+    target: Target,
     advance: Callable[[int], None],
 ) -> Floats:
-    points, rules = _rule()
-    batch = max(1, min(64, _CELLS // (width * len(points))))
-    sums = []
-    for first in range(0, len(panels), batch):
-        left, right = panels[first : first + batch].T
-        half = (right - left) / 2
-        nodes = (left + half)[:, None] + half[:, None] * points
-        # The ends move inside by one float, to the proper side of a jump in the integrand.
-        nodes[:, 0], nodes[:, -1] = np.nextafter(left, right), np.nextafter(right, left)
-        value, scale, error = integrand(nodes.ravel())
-        scale, error = (_NONE if part is None else part for part in (scale, error))
-        sums.append(sum_panels(value, scale, error, nodes.ravel(), half, rules))
-        advance(nodes.size)
-    return sums[0] if len(sums) == 1 else np.concatenate(sums)
+    (points, rules), (left, right) = _rule(), panels.T
+    half = (right - left) / 2
+    nodes = (left + half)[:, None] + half[:, None] * points
+    # The ends move inside by one float, to the proper side of a jump in the integrand.
+    nodes[:, 0], nodes[:, -1] = np.nextafter(left, right), np.nextafter(right, left)
+    return apply_rule(integrand, nodes, half, rules, target, advance)
 
 
 def _between(edges: Sequence[float] | Floats) -> Floats:
@@ -89,12 +101,11 @@ def integrate_normal(
     The integrand takes a one-dimensional array of nodes.
     """
     edges = _EDGES if breaks is None else np.union1d(_EDGES, breaks[np.isfinite(breaks)])
-    panels, width = _between(edges), len(target.floor)
+    panels = _between(edges)
     low, high = float(edges[0]), float(edges[-1])
     most = len(panels) + _MOST_PANELS
-    log_bound = np.log(target.bound)
     with track("Integrating over the factor") as advance:
-        sums = _evaluate(integrand, panels, width, advance)
+        sums = _evaluate(integrand, panels, target, advance)
         while True:
             left, right = panels.T
             splittable = right - left > 1e-13 * np.maximum(np.abs(left), 1e-3)
@@ -103,7 +114,7 @@ def integrate_normal(
             )
             keep = pieces == 1
             fresh = _cut(panels[~keep], pieces[~keep])
-            needed = _reach(float((allowed - log_bound).min()))
+            needed = needed_reach(allowed, target)
             if needed > -low:
                 fresh.append((max(-needed - 0.5, 2 * low), low))
             if needed > high:
@@ -113,14 +124,20 @@ def integrate_normal(
             new = np.array(fresh)
             low, high = min(low, new.min()), max(high, new.max())
             panels = np.concatenate([panels[keep], new])
-            sums = np.concatenate([sums[keep], _evaluate(integrand, new, width, advance)])
-    outside = math.log(2.0) + log_ndtr(-min(-low, high)) + log_bound - total[SCALE]
+            sums = np.concatenate([sums[keep], _evaluate(integrand, new, target, advance)])
+    return with_outside(total, min(-low, high), target)
+
+
+def with_outside(total: Floats, reach: float, target: Target) -> Integral:
+    """The totals of `review_panels`, with what may lie beyond ±`reach` added to the error."""
+    outside = math.log(2.0) + log_ndtr(-reach) + np.log(target.bound) - total[SCALE]
     error = total[ERROR] + np.exp(np.minimum(outside, 700.0))
     return Integral(total[VALUE], total[SCALE], error, total[INHERITED])
 
 
-def _reach(log_mass: float) -> float:
-    """How many deviations out the normal tail is a small share of ``exp(log_mass)``."""
+def needed_reach(log_allowed: Floats, target: Target) -> float:
+    """How many deviations out the normal tail is a small share of the errors allowed."""
+    log_mass = float((log_allowed - np.log(target.bound)).min())
     if log_mass == -math.inf:  # nothing but zeros so far, and no floor
         return 40.0
     return min(-float(ndtri_exp(min(log_mass, 0.0) - 4.0)), _FARTHEST)
