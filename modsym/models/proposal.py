@@ -1,19 +1,25 @@
-"""Where to sample many normal coordinates: a mixture of unit normals on states that matter."""
+"""Where to sample many normal coordinates: mixtures of unit normals along the ways to extremes.
 
-from __future__ import annotations
+One mixture serves all ordinary queries, so that their results agree with each other: a tail falls
+as the amount rises, whatever else is asked with it. Far tails have a few mixtures of their own.
+"""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
 
-from modsym.arrays import Floats
+from modsym.arrays import Floats, Ints
 from modsym.models.loadings import turn_towards
 from modsym.models.stress import Sketch
 
-_SPACING, _FARTHEST = 0.75, 40.0  # of the centres, in deviations
-_KEPT = 0.2  # the share of the first mixture that tuning leaves alone
+# The depth of a centre is its distance from the origin, with a minus sign towards small losses.
+_SPACING = 0.75
+_BANDS = np.array([5.25, 8.25, 12.0, 18.0, 27.0, 39.0])  # the deepest centre of each mixture
+_ORDINARY = ([-5.25, -1.5, 0.0, 1.5, 2.25, 3.0, 4.5, 5.25], [0.5, 3, 10, 12, 16, 16, 6, 4])
 
 
 @dataclass(frozen=True)
@@ -29,66 +35,59 @@ class Proposal:
         which = np.searchsorted(np.cumsum(self.shares)[:-1], uniform[:, 0])
         return self.centres[which] + ndtri(uniform[:, 1:]) @ self.axes.T
 
-    def _log_ratios(self, nodes: Floats) -> Floats:
-        """Nodes × centres: the logarithm of each normal's density over the standard one."""
-        return nodes @ self.centres.T - 0.5 * (self.centres**2).sum(axis=1)
-
     def log_weights(self, nodes: Floats) -> Floats:
         """The logarithm of the standard density over the mixture's."""
-        ratios = self._log_ratios(nodes)
+        ratios = nodes @ self.centres.T - 0.5 * (self.centres**2).sum(axis=1)
         top = ratios.max(axis=1)
         return -top - np.log(np.exp(ratios - top[:, None]) @ self.shares)
 
-    def with_shares(self, shares: Floats) -> Proposal:
-        kept = shares > 1e-4 / len(shares)
-        return replace(self, centres=self.centres[kept], shares=shares[kept] / shares[kept].sum())
 
-    def tuned(self, nodes: Floats, log_values: Floats, log_floor: Floats) -> Proposal:
-        """With the shares that make the sum of relative variances least on a sample of its own."""
-        log_weights = self.log_weights(nodes)[:, None]
-        terms = _by_component(log_values + log_weights, log_floor + np.log(len(nodes)))
-        squares = (terms**2).sum(axis=1)
-        if not squares.max() > 1e-100:
-            return self
-        ratios, shares = np.exp(self._log_ratios(nodes) + log_weights), self.shares
-        for _ in range(30):
-            density = (1 - _KEPT) * (ratios @ shares) + _KEPT
-            shares = shares * np.sqrt((squares / density**2) @ ratios)
-            shares /= shares.sum()
-        return self.with_shares((1 - _KEPT) * shares + _KEPT * self.shares)
+@lru_cache(maxsize=128)
+def _ring(sketch: Sketch, depth: float) -> Floats:
+    """The centres at a depth, the most extreme first."""
+    if depth <= 0:
+        return sketch.best(-depth)
+    states = sketch.worst(depth)
+    return states[np.argsort(-sketch.mean_loss(states), kind="stable")]
 
 
-def survey(
+def _depths(band: int) -> Floats:
+    """Centres lie twice as far apart in the deepest bands, which makes the search short."""
+    top = _BANDS[abs(band)]
+    depths = np.arange(0.0, top + 0.1, _SPACING * (1 + (top > 15)))
+    return np.r_[-depths[:0:-1], depths] if band == 0 else math.copysign(1, band) * depths
+
+
+def proposal(sketch: Sketch, band: int) -> Proposal:
+    """Band 0 is the ordinary mixture. Others go deeper, towards small losses if negative."""
+    depths = _depths(band)
+    if band:  # noise in the other factors adds to the loss, so shorter shifts matter too
+        by_depth = np.where(np.abs(depths) >= 0.7 * _BANDS[abs(band) - 1], 1.0, 0.2)
+    else:
+        by_depth = np.interp(depths, *_ORDINARY)
+    rings = [_ring(sketch, depth) for depth in depths.tolist()]
+    shares = np.concatenate(
+        [
+            share * (0.7 / len(ring) + 0.3 * (np.arange(len(ring)) == 0))
+            for share, ring in zip(by_depth, rings, strict=True)
+        ]
+    )
+    return Proposal(np.vstack(rings), shares / shares.sum(), turn_towards(sketch.steepest()))
+
+
+def choose_bands(
     log_values: Callable[[Floats], Floats], sketch: Sketch, log_bound: Floats, log_floor: Floats
-) -> Proposal:
-    """Try extreme states, ever farther out, and favour those where integrand × density peaks."""
-    axes = turn_towards(sketch.steepest())
-    centres, radius = np.zeros((1, len(axes))), 0.0
-    peaks = log_values(centres)
-    while radius < _FARTHEST:
-        if (log_bound - radius**2 / 2 < np.maximum(peaks.max(axis=0), log_floor) - 1).all():
+) -> Ints:
+    """For each component, the band of the centre at which integrand × density peaks."""
+    bands, peak, reached = np.zeros(len(log_floor), np.int64), log_floor - 5.0, -1.0
+    for band, top in enumerate(_BANDS):
+        if band and (log_bound - reached**2 / 2 < peak).all():
             break
-        radius += _SPACING * (1 if radius < 9 else 2)
-        ring = sketch.extremes(radius)
-        centres = np.vstack([centres, ring])
-        peaks = np.vstack([peaks, log_values(ring) - 0.5 * (ring**2).sum(axis=1)[:, None]])
-    shares = _by_component(peaks, log_floor).max(axis=1) + 1e-300
-    # Noise in the other factors adds to the loss, so the best shift may be a good deal shorter.
-    shares = 0.6 * shares / shares.sum() + 0.4 * _inwards(centres, shares)
-    order = np.argsort(centres @ axes[:, 0], kind="stable")
-    return Proposal(centres[order], shares[order], axes).with_shares(shares[order])
-
-
-def _by_component(log_terms: Floats, log_floor: Floats) -> Floats:
-    """Each column's terms as shares of its sum, or of its floor if that is larger."""
-    total = np.maximum(np.logaddexp.reduce(log_terms, axis=0), log_floor)
-    return np.exp(log_terms - np.where(total > -np.inf, total, 0.0))
-
-
-def _inwards(centres: Floats, shares: Floats) -> Floats:
-    """Spread each centre's share evenly over the centres on its way to the origin."""
-    spread, products = np.zeros(len(centres)), centres @ centres.T
-    for part in np.linspace(0.0, 0.9, 10):
-        nearest = (np.diag(products) - 2 * part * products).argmin(axis=1)
-        spread += np.bincount(nearest, shares, len(centres))
-    return spread / spread.sum()
+        depths = np.unique(np.r_[_depths(band), _depths(-band)])
+        for sign in (1, -1):
+            fresh = depths[sign * depths > max(reached, 0.0) - 0.1 * (band == 0)].tolist()
+            centres = np.vstack([_ring(sketch, depth)[:4] for depth in fresh])
+            heights = (log_values(centres) - 0.5 * (centres**2).sum(axis=1)[:, None]).max(axis=0)
+            bands[heights > peak], peak = sign * band, np.maximum(peak, heights)
+        reached = top
+    return bands

@@ -1,126 +1,129 @@
-"""Shifted, randomised quasi-Monte Carlo over many normal coordinates.
+"""Integration by a random rule, with its standard error.
 
-Sobol' points are shifted to the states that lead to the losses asked about, and weighted back.
-Where the integrand is costly, they are sorted by a sketch of the conditional mean loss, and one
-point, drawn by weight, stands for each short run. Neither step brings any bias. Independent
-scrambles give the standard error. Seeds and tasks are fixed, so a result is the same on every run
-and on any number of workers.
+The spread between independent scrambles measures the error of the points. The second differences
+of the integrand from stratum to stratum measure the error that thinning adds. Tasks are cut
+without regard to the executor, so a result is the same on any number of workers.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from modsym.arrays import Floats, Ints
+from modsym.arrays import Floats
 from modsym.models.integrand import Integral, Integrand, Target
-from modsym.models.proposal import Proposal, survey
+from modsym.models.proposal import choose_bands
+from modsym.models.rules import SCRAMBLES, Rule, random_rule
 from modsym.models.stress import Sketch
-from modsym.models.sums import INHERITED, VALUE, Sums
 from modsym.parallel import in_order
-from modsym.portfolio.book import Portfolio
 
-_SEED = 20_221_108
-_SCRAMBLES = 16
-_FIRST = 2**14  # points in all before the error is first judged
-_USUAL = 2**16  # and at which to stop if the target is out of reach
-_MOST = 2**21  # for a target that is within reach
-_PILOT = 2**13
-_RUN = 32  # points that one evaluation of a costly integrand stands for
-_CHEAP_NAMES = 128
-_GUIDES = 64  # components that have a say in the mixture
-_BLOCK = 2**13  # points held at once
+_POINTS = 2**18
+_FEWEST, _MOST = 2**10, 2**16  # nodes
+_BUDGET = 2e6  # of work for one integral; see `modsym.models.effort`
+_GROWTH = (1, 4, 16)  # of the rule, for a target that is within reach
+_WITHIN_REACH = 1e-4  # no tighter target ever is
+_TASKS = 16
 _CELLS = 1_000_000  # values asked of the integrand at once
-_LABEL = "Sampling the factors"
+_NOTHING = -1e300  # the scale of a sum of zeros
+
+
+@dataclass(frozen=True)
+class _Tally:
+    """Multiples of ``exp(scale)``: the sum of each scramble, the integrand's own errors, and the
+    deviation that thinning adds."""
+
+    scrambles: Floats
+    inherited: Floats
+    deviation: Floats
+    scale: Floats
+
+    def __add__(self, other: "_Tally") -> "_Tally":
+        scale = np.maximum(self.scale, other.scale)
+        mine, theirs = np.exp(self.scale - scale), np.exp(other.scale - scale)
+        return _Tally(
+            self.scrambles * mine + other.scrambles * theirs,
+            self.inherited * mine + other.inherited * theirs,
+            np.hypot(self.deviation * mine, other.deviation * theirs),
+            scale,
+        )
 
 
 @dataclass(frozen=True)
 class _Work:
-    """The integrand, in bounded memory. `total` is the task that an executor is sent."""
+    """The integrand, in bounded memory. `tally` is what an executor is sent."""
 
     integrand: Integrand
     width: int
-    sketch: Sketch
-    run: int
 
-    def _pieces(self, count: int) -> list[slice]:
-        rows = max(1, _CELLS // self.width)
-        return [slice(first, first + rows) for first in range(0, count, rows)]
+    def logarithms(self, nodes: Floats) -> tuple[Floats, Floats, Floats]:
+        """The sign and the logarithm of the values, and the logarithm of their errors."""
+        value, scale, error = self.integrand(nodes)
+        shift = 0.0 if scale is None else scale
+        with np.errstate(divide="ignore"):
+            log_error = np.log(np.zeros(1) if error is None else error) + shift
+            return np.sign(value), np.log(np.abs(value)) + shift, log_error
 
-    @property
-    def guides(self) -> Ints:
-        return np.linspace(0, self.width - 1, min(self.width, _GUIDES)).round().astype(np.int64)
+    def tally(self, task: tuple[Rule, slice]) -> _Tally:
+        """The nodes outside the slice are only the neighbours of those inside."""
+        rule, own = task
+        sign, log_value, log_error = self.logarithms(rule.nodes)
+        weight = rule.log_weights[:, None]
+        top = np.maximum((np.maximum(log_value, log_error) + weight).max(axis=0), _NOTHING)
+        top[top == np.inf] = 0.0
+        terms, deviation = sign * np.exp(log_value + weight - top), np.zeros(self.width)
+        if rule.thinned:
+            rise = np.exp(np.clip(np.diff(weight, axis=0), -50.0, 50.0))
+            bend = terms[:-2] * rise[:-1] - 2 * terms[1:-1] + terms[2:] / rise[1:]
+            deviation = np.sqrt((bend**2).sum(axis=0) / 6)
+        inherited = np.exp(log_error + weight - top)[own].sum(axis=0)
+        return _Tally(rule.parts[:, own] @ terms[own], inherited, deviation, top)
 
-    def log_values(self, nodes: Floats) -> Floats:
-        """Nodes × guiding components."""
-        parts, guides = [], self.guides
-        for piece in self._pieces(len(nodes)):
-            value, scale, _ = self.integrand(nodes[piece])
-            with np.errstate(divide="ignore"):
-                logarithm = np.log(np.abs(value[:, guides]))
-            parts.append(logarithm if scale is None else logarithm + scale[:, guides])
-        return np.concatenate(parts)
-
-    def draw(
-        self, proposal: Proposal, scramble: int, first: int, count: int
-    ) -> tuple[Floats, Floats, Floats]:
-        """Points in runs; the one that stands for each run; and the logarithm of its weight."""
-        from scipy.stats import qmc
-
-        sequence = qmc.Sobol(len(proposal.axes) + 1, seed=np.random.default_rng([_SEED, scramble]))
-        if first:
-            sequence.fast_forward(first)
-        points = proposal.place(sequence.random(count) + 2.0**-31)  # mid-cell, so never 0
-        if self.run == 1:
-            return points, points, proposal.log_weights(points)
-        points = points[np.argsort(self.sketch.mean_loss(points), kind="stable")]
-        log_weights = proposal.log_weights(points).reshape(-1, self.run)
-        noise = np.random.default_rng([_SEED, scramble, first, 1]).gumbel(size=log_weights.shape)
-        chosen = np.arange(0, count, self.run) + (log_weights + noise).argmax(axis=1)
-        return points, points[chosen], np.logaddexp.reduce(log_weights, axis=1)
-
-    def total(self, task: tuple[Proposal, int, int, int]) -> Sums:
-        _, nodes, log_weights = self.draw(*task)
-        sums = Sums.empty(self.width)
-        for piece in self._pieces(len(nodes)):
-            sums += Sums.of_values(self.integrand(nodes[piece]), log_weights[piece])
-        return sums
+    def tasks(self, rule: Rule) -> list[tuple[Rule, slice]]:
+        count, tasks = len(rule.nodes), []
+        rows = max(4, min(-(-count // _TASKS), _CELLS // self.width))
+        for first in range(0, count, rows):
+            start = max(first - rule.thinned, 0)
+            some = slice(start, first + rows + rule.thinned)
+            part = Rule(rule.nodes[some], rule.log_weights[some], rule.parts[:, some], rule.thinned)
+            tasks.append((part, slice(first - start, first - start + rows)))
+        return tasks
 
 
-def _proposal(work: _Work, target: Target) -> Proposal:
+def _apply(rule: Rule, work: _Work, target: Target, normalise: bool) -> Integral:
+    """To `normalise` is to make the weights sum to 1, so that sf and cdf do."""
+    tallies = in_order(work.tally, work.tasks(rule), target.executor, "Sampling the factors")
+    total = sum(tallies, next(tallies))
+    masses = rule.parts @ np.exp(rule.log_weights) if normalise else np.ones(SCRAMBLES) / SCRAMBLES
+    value = total.scrambles.sum(axis=0) / masses.sum()
+    spread = (total.scrambles - np.outer(masses, value)).std(axis=0, ddof=1) * SCRAMBLES**0.5
+    scale = np.where(total.scale > _NOTHING, total.scale, 0.0)
+    return Integral(value, scale, np.hypot(spread, total.deviation), total.inherited)
+
+
+def _shortfall(found: Integral, target: Target) -> Floats:
+    """Each error as a multiple of the one allowed."""
     with np.errstate(divide="ignore"):
-        log_bound, log_floor = np.log(target.bound[work.guides]), np.log(target.floor[work.guides])
-    rough = survey(work.log_values, work.sketch, log_bound, log_floor)
-    points, nodes, _ = work.draw(rough, _SCRAMBLES, 0, _PILOT)
-    found = in_order(work.log_values, np.split(nodes, 4), target.executor, _LABEL)
-    return rough.tuned(points, np.concatenate(list(found)).repeat(work.run, axis=0), log_floor)
-
-
-def _is_cheap(book: Portfolio, width: int) -> bool:
-    """Whether the integrand costs little more than the sketch that would thin its points."""
-    small = max(len(book), width) <= _CHEAP_NAMES
-    return small and book._severity is None and np.ptp(book._amount) == 0
+        floor = np.exp(np.minimum(np.log(target.floor) - found.scale, 700.0))
+    return found.error / np.maximum(target.rtol * np.maximum(np.abs(found.value), floor), 1e-300)
 
 
 def integrate_sampled(
-    integrand: Integrand, target: Target, sketch: Sketch, book: Portfolio
+    integrand: Integrand, target: Target, sketch: Sketch, effort: float
 ) -> Integral:
-    """E[integrand(Z)] and its standard error."""
-    width = len(target.floor)
-    work = _Work(integrand, width, sketch, 1 if _is_cheap(book, width) else _RUN)
-    proposal = _proposal(work, target)
-    sums, points, wanted = [Sums.empty(width)] * _SCRAMBLES, 0, _FIRST
-    while True:
-        count = min((wanted - points) // _SCRAMBLES, _BLOCK)
-        firsts = range(points // _SCRAMBLES, wanted // _SCRAMBLES, count)
-        tasks = [(proposal, which, first, count) for first in firsts for which in range(_SCRAMBLES)]
-        for i, part in enumerate(in_order(work.total, tasks, target.executor, _LABEL)):
-            sums[i % _SCRAMBLES] += part
-        points, wanted, total = wanted, 2 * wanted, sum(sums[1:], sums[0])
-        means = np.array([each.on(total.scale)[VALUE] for each in sums]) * (_SCRAMBLES / points)
-        error = means.std(axis=0, ddof=1) / math.sqrt(_SCRAMBLES)
-        allowed = target.rtol * total.relative(total.log_size(target.floor * points)) / points
-        within_reach = (error <= allowed * math.sqrt(_MOST / points)).all()
-        if (error <= allowed).all() or (points >= _USUAL and not within_reach):
-            value, inherited = total.rows[[VALUE, INHERITED]] / points
-            return Integral(value, total.finite_scale, error, inherited)
+    """E[integrand(Z)] and its standard error. `effort` is the work of one evaluation."""
+    work = _Work(integrand, len(target.floor))
+    size = int(np.clip(2 ** np.floor(np.log2(_BUDGET / effort)), _FEWEST, _MOST))
+    points = size if size == _MOST else _POINTS
+    with np.errstate(divide="ignore"):
+        limits = np.log(target.bound), np.log(target.floor)
+    bands = choose_bands(lambda nodes: work.logarithms(nodes)[1], sketch, *limits)
+    result = np.empty((len(Integral._fields), work.width))
+    for band in np.unique(bands).tolist():
+        served = bands == band
+        for growth in _GROWTH:
+            rule = random_rule(sketch, band, growth * points, min(growth * size, _MOST))
+            found = _apply(rule, work, target, normalise=band == 0)
+            short = _shortfall(found, target)[served].max()
+            if target.rtol < _WITHIN_REACH or not 1 < short < 1.5 * (_GROWTH[-1] / growth) ** 0.5:
+                break
+        result[:, served] = np.array(found)[:, served]
+    return Integral(*result)

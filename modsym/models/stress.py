@@ -1,35 +1,37 @@
 """Where, among many Gaussian factors, a book's large and small losses are most likely to arise."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from modsym.arrays import Floats, Ints
-from modsym.kernels.normal import normal_tails
 from modsym.portfolio.book import Portfolio
 
-_SKETCH_NAMES = 384
+_SKETCH_NAMES = 1024
 _STARTS = 48  # of each kind: along one name's loadings, and at random
 _STEPS = 16
+_IN_CACHE = 64  # states at once
 _APART = 1.0  # states closer than this serve as one
 
 
 def representatives(book: Portfolio, group: np.ndarray) -> tuple[Ints, Floats]:
-    """A few names, spread over the groups, and the amount at risk that each stands for."""
+    """A few names, spread over the groups and PDs, and the amount at risk that each stands for."""
     amount = np.where((book.pd > 0) & (book._survival > 0), book._amount, 0.0)
     rows = np.flatnonzero(amount)
     if not len(rows):
         return np.zeros(1, np.int64), np.ones(1)
     if len(rows) <= _SKETCH_NAMES:
         return rows, amount[rows]
-    rows = rows[np.argsort(group[rows], kind="stable")]
-    running = np.cumsum(amount[rows])
+    rows = rows[np.lexsort((book.pd[rows], group[rows]))]
+    lean = np.sqrt(book.pd)  # under stress, a name's loss grows about so with its PD
+    running = np.cumsum((amount * lean)[rows])
     marks = (np.arange(_SKETCH_NAMES) + 0.5) / _SKETCH_NAMES * running[-1]
     chosen, times = np.unique(np.searchsorted(running, marks), return_counts=True)
-    return rows[chosen], times * (running[-1] / _SKETCH_NAMES)
+    return rows[chosen], times * (running[-1] / _SKETCH_NAMES) / lean[rows[chosen]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sketch:
     """A small book whose mean loss is ``Σ amount * Φ((threshold − loadings @ z) / residual)``.
 
@@ -42,10 +44,29 @@ class Sketch:
     loadings: Floats
     residual: Floats
 
+    @cached_property
+    def _contents(self) -> bytes:
+        parts = self.amount, self.threshold, self.loadings, self.residual
+        return np.column_stack(parts).tobytes() + str(len(self.amount)).encode()
+
+    def __hash__(self) -> int:
+        return hash(self._contents)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sketch) and self._contents == other._contents
+
     def mean_loss(self, states: Floats) -> Floats:
-        residual = np.maximum(self.residual, 0.02)
-        scores = self.threshold / residual - states @ (self.loadings.T / residual)
-        return normal_tails(scores)[0] @ self.amount
+        """As a share of the whole, to about four digits, by Page's logistic form of Φ."""
+        residual, single = np.maximum(self.residual, 0.02), np.float32
+        slopes, start = (self.loadings.T / residual).astype(single), -self.threshold / residual
+        shares, losses = (self.amount / self.amount.sum()).astype(single), np.empty(len(states))
+        for first in range(0, len(states), _IN_CACHE):
+            x = states[first : first + _IN_CACHE].astype(single) @ slopes
+            x += start.astype(single)
+            np.clip(x, -8.0, 8.0, out=x)
+            x *= 1.5976 + 0.070566 * x * x
+            losses[first : first + _IN_CACHE] = 1 / (1 + np.exp(x, out=x)) @ shares
+        return losses
 
     def worsening(self, states: Floats) -> Floats:
         """For each state, the unit vector along which the mean loss rises fastest."""
@@ -66,14 +87,21 @@ class Sketch:
         origin = np.zeros((1, self.loadings.shape[1]))
         return self._climb(self.worsening(origin), 2.5, 1.0)[0]
 
-    def extremes(self, radius: float) -> Floats:
-        """The best state at this distance, and the worst ones: each sector may have its own."""
+    def best(self, radius: float) -> Floats:
+        """The best state at this distance, as one row."""
+        return self._climb(-self.worsening(np.zeros((1, self.loadings.shape[1]))), radius, -1.0)
+
+    def worst(self, radius: float) -> Floats:
+        """The worst states at this distance: each sector may have its own."""
         dimension, random = self.loadings.shape[1], np.random.default_rng(0)
         main = self.worsening(np.zeros((1, dimension)))
         own = _distinct(_unit(-self.loadings[np.argsort(-self.amount, kind="stable")]), 0.3)
         others = _unit(random.standard_normal((_STARTS, dimension)))
-        worst = self._climb(np.vstack([main, own[:_STARTS], others]), radius, 1.0)
-        return _distinct(np.vstack([self._climb(-main, radius, -1.0), worst]), _APART)
+        return _distinct(self._climb(np.vstack([main, own[:_STARTS], others]), radius, 1.0), _APART)
+
+    def extremes(self, radius: float) -> Floats:
+        """The best state and the worst ones."""
+        return np.vstack([self.best(radius), self.worst(radius)])
 
 
 def _unit(vectors: Floats) -> Floats:
