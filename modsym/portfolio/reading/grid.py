@@ -12,7 +12,10 @@ from modsym.arrays import Ints
 from modsym.errors import InputError
 from modsym.limits import MAX_FILE_CELLS
 
-_UNSEEN = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\ufeff]")
+# Colour codes, Excel's spelling of a carriage return, controls and marks of no width.
+_UNSEEN = re.compile(
+    r"_x000D_|\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\ufeff]"
+)
 _TYPOGRAPHY = str.maketrans("−–’", "--'")
 _AREA = re.compile(r"([A-Z]{0,3})(\d{0,12}):([A-Z]{0,3})(\d{0,12})")
 

@@ -77,7 +77,7 @@ def json_grids(label: str, value: Any, notes: tuple[str, ...] = ()) -> dict[str,
         return {"": Grid(label, cells, np.arange(len(cells)), "record", point=True, notes=notes)}
     grids: dict[str, Grid] = {}
     for name, inner in value.items() if isinstance(value, Mapping) else ():
-        if isinstance(inner, Mapping | list) and inner:
+        if isinstance(inner, Mapping | list) and inner and name != "schema":
             others = [other for other in value if other != name]
             more = (f"Keys beside {name!r} that were not read: {listed(others)}.",) * bool(others)
             try:

@@ -101,7 +101,8 @@ def _is_remark(cells: list[str], apart: bool) -> bool:
 def _is_heading(row: list[str], layout: Layout) -> bool:
     """Whether a row has words where the table has numbers."""
     numeric = (j for role in NUMERIC for j in layout.roles.get(role, ()))
-    return not any(map(is_number, row)) and not all(is_missing(row[j]) for j in numeric)
+    words = (not is_missing(row[j]) and not re.search(r"\d", row[j]) for j in numeric)
+    return any(words) and not any(map(is_number, row))
 
 
 def _other_tables(grid: Grid, layout: Layout, options: Options, rows: Ints, bare: Flags) -> Flags:

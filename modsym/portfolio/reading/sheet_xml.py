@@ -42,12 +42,7 @@ def scan_strings(data: bytes) -> list[str] | None:
     ]
     if len(strings) != xml.count("<si"):
         return None
-    return list(map(unescaped, strings)) if "&" in xml or "_x000D_" in xml else strings
-
-
-def unescaped(xml: str) -> str:
-    """The text that some XML stands for. Excel writes a carriage return as _x000D_."""
-    return html.unescape(xml).replace("_x000D_", "")
+    return list(map(html.unescape, strings)) if "&" in xml else strings
 
 
 def scan_cells(label: str, stream: IO[bytes], converters: Converters) -> np.ndarray | None:

@@ -50,9 +50,7 @@ class Table:
         if options.skip and not skipped.any():
             raise InputError(f"{grid.label}: skip names no {grid.noun} below the header.")
         self._drop(skipped, "as asked")
-        bare = ~self._holds([*columns, *layout.roles.get("rating", ())])
-        if layout.source == "rating" and columns:
-            bare = ~self._holds(columns)
+        bare = ~self._holds(columns or layout.roles["rating"])
         others, remarks = row_kinds.decoration(grid, layout, options, self.rows, bare, self.notes)
         self._remarks = [*range(layout.top), *remarks]
         self._drop(others)

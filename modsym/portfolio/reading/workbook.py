@@ -1,5 +1,6 @@
 """xlsx workbooks."""
 
+import html
 import io
 import re
 import warnings
@@ -14,7 +15,7 @@ import numpy as np
 from modsym.errors import InputError
 from modsym.limits import MAX_FILE_BYTES
 from modsym.portfolio.reading.grid import Grid, Percent, check_size, objects
-from modsym.portfolio.reading.sheet_xml import scan_cells, scan_strings, unescaped
+from modsym.portfolio.reading.sheet_xml import scan_cells, scan_strings
 from modsym.progress import track
 
 
@@ -84,7 +85,7 @@ def _converter(sheet: Any, kind: str, style: int) -> Callable[[str], Any]:
     if kind == "b":
         return lambda flag: flag != "0"
     if kind != "n":
-        return unescaped
+        return html.unescape
     number_format = ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format
     if is_date_format(number_format):
         return partial(_date, sheet.parent.epoch)
@@ -122,7 +123,7 @@ def _value(cell: Any) -> Any:
     value = cell.value
     if type(value) in (int, float) and (divisor := _percent_divisor(cell.number_format)):
         return Percent(value / divisor)
-    return value.replace("_x000D_", "") if isinstance(value, str) else value
+    return value
 
 
 @lru_cache(maxsize=256)
