@@ -19,3 +19,4 @@ MAX_FILE_CELLS = 2**28  # rows × columns of one table
 MAX_PRECISE_WORK = 3e10  # multiplications for one query with dps, roughly: some hours
 MAX_RUNS = 1_000_000_000  # of a simulation
 MAX_EXPORT_NAME = 100  # characters in the name of an export
+MAX_EXPONENT = 100_000  # power of ten, either way, of a number that is taken exactly
