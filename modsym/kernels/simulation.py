@@ -17,7 +17,7 @@ from modsym.kernels.twisting import (
     tilted_odds,
 )
 
-_TOLERANCE = 0.2  # deviations by which a tilt may miss its goal; any tilt is unbiased
+_FEW = 32  # identical names that are faster to draw one by one
 
 
 @compiled
@@ -31,21 +31,41 @@ def _uniform(state: np.uint64) -> tuple[np.uint64, float]:
 
 
 @compiled
+def _by_rejection(state: np.uint64, count: float, chance: float) -> tuple[np.uint64, float]:
+    """Hörmann's BTRS (1993), for a chance up to 1/2 and a mean of 10 or more."""
+    deviation = math.sqrt(count * chance * (1 - chance))
+    b = 1.15 + 2.53 * deviation
+    a, mode = -0.0873 + 0.0248 * b + 0.01 * chance, np.floor((count + 1) * chance)
+    while True:
+        state, u = _uniform(state)
+        state, v = _uniform(state)
+        edge = 0.5 - abs(u - 0.5)
+        k = np.floor((2 * a / edge + b) * (u - 0.5) + count * chance + 0.5)
+        if not 0 <= k <= count:
+            continue
+        if edge >= 0.07 and v <= 0.92 - 4.2 / b:
+            return state, k
+        log_ratio = (k - mode) * math.log(chance / (1 - chance))
+        log_ratio += math.lgamma(mode + 1) - math.lgamma(k + 1)
+        log_ratio += math.lgamma(count - mode + 1) - math.lgamma(count - k + 1)
+        if math.log(v * (2.83 + 5.1 / b) * deviation / (a / edge**2 + b)) <= log_ratio:
+            return state, k
+
+
+@compiled
 def _binomial(state: np.uint64, count: float, chance: float) -> tuple[np.uint64, int]:
-    defaults = 0
-    if count < 32 or chance > 0.1:
-        for _ in range(int(count)):
-            state, u = _uniform(state)
-            defaults += u < chance
-    elif chance > 0:  # jump from one default to the next
-        rate, place = math.log1p(-chance), 0.0
+    rare, events = min(chance, 1 - chance), 0.0
+    if count * rare >= 10:
+        state, events = _by_rejection(state, count, rare)
+    elif rare > 0:  # jump from one event to the next
+        rate, place = math.log1p(-rare), 0.0
         while True:
             state, u = _uniform(state)
             place += np.floor(math.log(u) / rate) + 1
             if place > count:
                 break
-            defaults += 1
-    return state, defaults
+            events += 1
+    return state, int(events if chance <= 0.5 else count - events)
 
 
 @compiled
@@ -70,6 +90,7 @@ def draw_losses(
     survival: Floats,
     log_tables: Floats,
     groups: Groups,
+    sizes: Floats,
     cap: float,
     goal: float,
     side: int,
@@ -79,6 +100,7 @@ def draw_losses(
 ) -> None:
     """One loss and its log-likelihood ratio for each seed. A `side` of 0 means no tilt.
 
+    A name of group g loses ``sizes[g]`` times Z, whatever amount the tilt takes it to lose.
     The probabilities and the tables have one row, or one for each run. A run depends on its own
     row and seed alone, so threads cannot change it.
     """
@@ -90,21 +112,23 @@ def draw_losses(
         p, q, table = pd[row], survival[row], log_tables[min(run, len(log_tables) - 1)]
         if side and row == run:
             ends = reach(p, q, table, groups, cap)
-            theta, _ = solve_tilt(p, q, table, groups, cap, ends, goal, side, 0.0, _TOLERANCE, laws)
+            theta, _ = solve_tilt(p, q, table, groups, cap, ends, goal, side, laws)
             log_mgf = cumulant(p, q, groups, laws) if theta else 0.0
         state, loss, capped, known, known_law = seeds[run], 0.0, 0.0, 0, 0
         for g in range(len(count)):
             j, chance = law[g], p[column[g]]
             if theta:
                 chance = tilted_odds(chance, q[column[g]], laws, j)[0]
-            if count[g] == 1:
-                state, u = _uniform(state)
-                defaults = int(u < chance)
+            if count[g] <= _FEW:
+                defaults = 0
+                for _ in range(int(count[g])):
+                    state, u = _uniform(state)
+                    defaults += u < chance
             else:
                 state, defaults = _binomial(state, count[g], chance)
             amount = amounts[j]
             if not len(table):
-                loss += defaults * amount
+                loss += defaults * sizes[g]
                 capped += defaults * min(amount, cap)
                 continue
             if theta and j != known_law:
@@ -114,6 +138,6 @@ def draw_losses(
                 z, known = _severity(
                     u, table, theta * amount, cap / amount, laws[LOG_MGF, j], cdf, known
                 )
-                loss += amount * z
+                loss += sizes[g] * z
                 capped += min(amount * z, cap)
         losses[run], log_weights[run] = loss, log_mgf - theta * capped

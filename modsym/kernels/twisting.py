@@ -20,6 +20,7 @@ LOG_MGF, MEAN, VARIANCE, SURVIVAL, DEFAULT = range(5)
 LAW_ROWS = 5
 
 _MOST_ITERATIONS = 200
+_TOLERANCE = 0.2  # deviations by which a tilt may miss its goal; any tilt is unbiased
 
 
 @compiled
@@ -124,26 +125,23 @@ def solve_tilt(
     ends: tuple[float, float],
     goal: float,
     side: int,
-    theta: float,
-    tolerance: float,
     laws: Floats,
 ) -> tuple[float, float]:
-    """The tilt whose mean is within `tolerance` deviations of `goal`, and its variance.
+    """A tilt whose mean is near `goal`, and its variance. The search leaves its result in `laws`.
 
-    The search starts at `theta` and leaves its result in `laws`. With a `side` of 1 or −1 it
-    must start at 0, and stays there if the mean is already on that side of the goal. No tilt
-    reaches the `ends`, so a goal at or past one is moved a little inside.
+    The tilt is 0 if the mean is already on that `side` (1 or −1) of the goal. No tilt reaches
+    the `ends`, so a goal at or past one is moved a little inside.
     """
     amounts, (bottom, top) = groups[3], ends
     margin = min(amounts[0], cap, top - bottom) / 2
     if not bottom * (1 + 1e-12) < goal < top * (1 - 1e-12):
         goal = min(max(goal, bottom + margin), top - margin)
-    low, high, stride = -np.inf, np.inf, 20.0 / min(amounts[-1], cap)
+    theta, low, high, stride = 0.0, -np.inf, np.inf, 20.0 / min(amounts[-1], cap)
     for iteration in range(_MOST_ITERATIONS + 1):
         _tilt_laws(theta, amounts, log_table, cap, laws)
         mean, variance = _moments(pd, survival, groups, laws)
         if (
-            abs(mean - goal) <= tolerance * math.sqrt(variance) + 1e-14 * goal
+            abs(mean - goal) <= _TOLERANCE * math.sqrt(variance) + 1e-14 * goal
             or (iteration == 0 and side * (mean - goal) > 0)
             or iteration == _MOST_ITERATIONS
         ):
@@ -170,28 +168,41 @@ def saddle_points(
     log_tables: Floats,
     groups: Groups,
     cap: float,
-    goals: Floats,
+    goal: float,
     side: int,
-    tolerance: float,
     out: Floats,
 ) -> None:
-    """Fill rows × goals × (tilt, variance, logarithm of Chernoff's bound).
+    """Fill rows × (tilt, logarithm of Chernoff's bound, that of the saddlepoint estimate).
 
-    The bound is on the chance of reaching the goal. Where that is 0 the tilt is infinite.
+    Both are of the chance of reaching the goal. Where that is 0 the tilt is infinite.
     """
     laws = np.empty((LAW_ROWS, len(groups[3])))
     for row in range(len(pd)):
         p, q, table = pd[row], survival[row], log_tables[min(row, len(log_tables) - 1)]
-        ends, theta = reach(p, q, table, groups, cap), 0.0
-        for i, goal in enumerate(goals):
-            above, below = goal > ends[1] * (1 + 1e-12), goal < ends[0] * (1 - 1e-12)
-            if (above and side >= 0) or (below and side <= 0):
-                out[row, i, 0], out[row, i, 1] = np.inf if above else -np.inf, 0.0
-                out[row, i, 2] = -np.inf
-                continue
-            start = 0.0 if side else theta
-            theta, out[row, i, 1] = solve_tilt(
-                p, q, table, groups, cap, ends, goal, side, start, tolerance, laws
-            )
-            out[row, i, 0] = theta
-            out[row, i, 2] = min(cumulant(p, q, groups, laws) - theta * goal, 0.0)
+        ends = reach(p, q, table, groups, cap)
+        if goal > ends[1] * (1 + 1e-12) if side > 0 else goal < ends[0] * (1 - 1e-12):
+            out[row, 0], out[row, 1], out[row, 2] = side * np.inf, -np.inf, -np.inf
+            continue
+        theta, variance = solve_tilt(p, q, table, groups, cap, ends, goal, side, laws)
+        bound = min(cumulant(p, q, groups, laws) - theta * goal, 0.0)
+        out[row, 0], out[row, 1] = theta, bound
+        out[row, 2] = bound - math.log1p(abs(theta) * math.sqrt(2 * math.pi * variance))
+
+
+@compiled
+def cumulants(
+    pd: Floats,
+    survival: Floats,
+    log_tables: Floats,
+    groups: Groups,
+    cap: float,
+    thetas: Floats,
+    out: Floats,
+) -> None:
+    """Fill rows × tilts with log E[exp(θ·loss)]."""
+    laws = np.empty((LAW_ROWS, len(groups[3])))
+    for i in range(len(thetas)):
+        for row in range(len(pd)):
+            if row < len(log_tables):
+                _tilt_laws(thetas[i], groups[3], log_tables[row], cap, laws)
+            out[row, i] = cumulant(pd[row], survival[row], groups, laws)

@@ -6,6 +6,7 @@ from typing import ClassVar
 from modsym.methods.base import Law
 from modsym.methods.problem import Problem
 from modsym.methods.simulation.law import SimulatedLaw
+from modsym.methods.simulation.sampler import Sampler
 from modsym.methods.simulation.settings import Seeded
 
 
@@ -37,4 +38,4 @@ class MonteCarlo(Seeded):
     citation: ClassVar[str] = "Glasserman (2004), Monte Carlo Methods in Financial Engineering"
 
     def _law(self, problem: Problem) -> Law:
-        return SimulatedLaw(problem, self.runs, self.seed)
+        return SimulatedLaw(Sampler(problem, self.runs, self.seed))

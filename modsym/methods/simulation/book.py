@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
-from modsym.arrays import Floats
+from modsym.arrays import Flags, Floats
+from modsym.kernels.jit import in_threads
 from modsym.kernels.twisting import Groups
 from modsym.methods.problem import Problem
 from modsym.models.base import Conditional, Model
@@ -18,9 +20,11 @@ from modsym.portfolio.severity import Severity
 _TIE = 1e-13  # where amounts share no unit, sums this close are the same loss
 _CELLS = 2**18  # conditional PDs, or entries of severity tables, held at once
 _TABLE_CELLS = 2048  # room allowed for a table that depends on the factor
+_EXACT_AMOUNTS = 64  # the largest ones, which the tilt sees as they are
+_BINS = 16  # to a factor of e, for the other amounts
 
 
-def log_tables(severity: Floats | None) -> Floats:
+def _log_tables(severity: Floats | None) -> Floats:
     """Severity tables in the form that `modsym.kernels.twisting` takes."""
     with np.errstate(divide="ignore"):
         return np.empty((1, 0)) if severity is None else np.log(severity)
@@ -73,45 +77,76 @@ class Ruler:
         return self._lattice.amounts(position)
 
 
+def _binned(sizes: Floats, sure: Flags) -> Floats:
+    """Close amounts replaced by their mean. The total stays, and that of the `sure` names.
+
+    Solving for a tilt costs a pass over the law of Z for each distinct amount. The weights are
+    exact for whatever amounts the tilt is given, and these add next to no variance.
+    """
+    distinct, rank = np.unique(sizes, return_inverse=True)
+    bins = np.floor(_BINS * np.log(distinct / distinct[-1])) - 1
+    largest = bins[-_EXACT_AMOUNTS:]
+    largest[:] = np.arange(len(largest))
+    _, first, which = np.unique(2 * bins[rank] + sure, return_index=True, return_inverse=True)
+    offsets = np.bincount(which, sizes - sizes[first][which]) / np.bincount(which)
+    return (sizes[first] + offsets)[which]
+
+
 @dataclass(frozen=True)
 class GroupedBook:
-    """All that a worker needs in order to draw losses. It pickles if the model does."""
+    """All that a worker needs in order to draw losses. It pickles if the model does.
+
+    Attributes
+    ----------
+    groups : the book as the tilt sees it.
+    sizes : the true loss of a name in each group.
+    """
 
     model: Model
     conditional: Conditional
     groups: Groups
+    sizes: Floats
     severity: Severity | None
 
     @classmethod
     def of(cls, problem: Problem, ruler: Ruler) -> GroupedBook:
         book = problem.book
         rows = np.arange(len(book)) if problem.live is None else problem.live
+        amounts, law = np.unique(
+            _binned(ruler.sizes, book._survival[rows] == 0), return_inverse=True
+        )
         column = np.arange(len(rows))
         if problem.classes is not None and "pd" not in book._exact:
             key = book.pd[rows] + 1j * problem.classes[rows]
             _, first, column = np.unique(key, return_index=True, return_inverse=True)
             rows = rows[first]
-        amounts, law = np.unique(ruler.sizes, return_inverse=True)
-        pairs, count = np.unique(law * len(rows) + column, return_counts=True)
-        groups = (pairs % len(rows), pairs // len(rows), count.astype(float), amounts)
+        _, names, count = np.unique(
+            column + 1j * ruler.sizes, return_index=True, return_counts=True
+        )
+        groups = (column[names], law[names], count.astype(float), amounts)
         conditional = problem.model._bind(book.pd[rows], book._survival[rows], rows)
-        return cls(problem.model, conditional, groups, book._severity)
+        return cls(problem.model, conditional, groups, ruler.sizes[names], book._severity)
 
-    def blocks(self, count: int) -> list[slice]:
-        """Cuts `count` nodes into blocks whose scenarios fit in memory."""
-        width = len(self.groups[0]) if self.model._dimension else 0
+    def at_nodes(self, nodes: Floats, work: Callable[..., None], seconds: float) -> None:
+        """Call ``work(rows, pd, survival, log_tables)`` on slices of the nodes, in bounded memory.
+
+        An array has a row a node, or one for all. `seconds` is the work for a group at a node.
+        """
+        width = len(self.sizes) if self.model._dimension else 0
         if self.severity is not None and self.severity.table is None:
             width += _TABLE_CELLS
         rows = max(2, _CELLS // max(width, 1))
-        return [slice(first, first + rows) for first in range(0, count, rows)]
+        for first in range(0, len(nodes), rows):
+            self._at_block(nodes[first : first + rows], first, work, seconds)
 
-    def scenarios(self, nodes: Floats) -> tuple[Floats, Floats, Floats]:
-        """PDs, survival probabilities and log-tables: a row a node, or one row for all."""
-        pd, survival = self.conditional(nodes if nodes.shape[1] else nodes[:1])
+    def _at_block(
+        self, nodes: Floats, first: int, work: Callable[..., None], seconds: float
+    ) -> None:
         tables = None if self.severity is None else self.severity.tables(self.model._factor(nodes))
-        return pd, survival, log_tables(tables)
+        arrays = *self.conditional(nodes if nodes.shape[1] else nodes[:1]), _log_tables(tables)
 
+        def piece(some: slice) -> None:
+            rows = slice(first + some.start, first + some.stop)
+            work(rows, *(array if len(array) == 1 else array[some] for array in arrays))
 
-def rows_of(array: Floats, some: slice) -> Floats:
-    """Some rows of an array that may have one row for all."""
-    return array if len(array) == 1 else array[some]
+        in_threads(piece, len(nodes), seconds * len(nodes) * len(self.sizes))

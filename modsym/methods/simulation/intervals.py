@@ -12,6 +12,8 @@ from modsym.methods.simulation.sample import COUNT, SQUARE, WEIGHT, Sample
 # Rows of a reading. VALUE and ERROR are multiples of exp(SCALE); LOW and HIGH are plain.
 VALUE, ERROR, SCALE, LOW, HIGH, HITS = range(6)
 ROWS = 6
+USUAL = 0.95  # the confidence at which a quantile's interval gives its standard error
+FEW_HITS = 10 * (1 - 1e-9)  # effective runs, below which a result is doubted
 
 
 def deviations(confidence: float) -> float:
@@ -43,26 +45,35 @@ def read_mean(
     )
 
 
-def read_chance(sample: Sample, sums: Floats, weighted: bool, confidence: float) -> Floats:
-    """A probability. Without weights its interval is Clopper and Pearson's exact one."""
+def read_chance(sample: Sample, sums: Floats, confidence: float) -> Floats:
+    """A probability from weighted runs."""
     reading = read_mean(sample, sums[WEIGHT], sums[SQUARE], effective_hits(sums), confidence)
-    if weighted:
-        reading[VALUE] = np.minimum(reading[VALUE], np.exp(np.minimum(-reading[SCALE], 700.0)))
-        reading[[LOW, HIGH]] = np.minimum(reading[[LOW, HIGH]], 1.0)
-        return reading
-    hits, misses, risk = sums[COUNT], sample.runs - sums[COUNT], (1 - confidence) / 2
-    reading[LOW] = np.where(hits > 0, betaincinv(np.maximum(hits, 1), misses + 1, risk), 0.0)
-    reading[HIGH] = np.where(misses > 0, betaincinv(hits + 1, np.maximum(misses, 1), 1 - risk), 1.0)
-    reading[ERROR] = np.fmax(reading[ERROR], 1 / sample.runs)
+    reading[VALUE] = np.minimum(reading[VALUE], np.exp(np.minimum(-reading[SCALE], 700.0)))
+    reading[[LOW, HIGH]] = np.minimum(reading[[LOW, HIGH]], 1.0)
     return reading
 
 
+def counted(reading: Floats, runs: float, heaviest: float, confidence: float) -> Floats:
+    """A probability with Clopper and Pearson's interval, as if every hit had the greatest weight.
+
+    It is exact for plain runs. For weighted ones it is wide, and holds where hits are lacking.
+    """
+    value, risk = reading[VALUE] * np.exp(reading[SCALE]), (1 - confidence) / 2
+    hits = np.minimum(value / heaviest, 1.0) * runs
+    seen, misses = hits > 1e-3, runs - hits
+    low = np.where(seen, betaincinv(np.where(seen, hits, 1.0), misses + 1, risk), 0.0)
+    high = np.where(misses > 0, betaincinv(hits + 1, np.maximum(misses, 1e-3), 1 - risk), 1.0)
+    error = np.fmax(reading[ERROR] * np.exp(reading[SCALE]), min(heaviest / runs, 1.0))
+    limits = np.minimum(heaviest * np.array([low, high]), 1.0)
+    return np.array([value, error, np.zeros_like(value), *limits, reading[HITS]])
+
+
 def complement(reading: Floats) -> Floats:
-    """From the reading of a rare event to that of its opposite, which needs no hits."""
+    """From the reading of an event to that of its opposite, which needs no hits if it is near 1."""
     size = np.exp(reading[SCALE])
     value, zeros = np.maximum(1 - reading[VALUE] * size, 0.0), np.zeros_like(size)
     low, high = 1 - reading[HIGH], 1 - reading[LOW]
-    hits = np.where(value > 0.9, np.inf, reading[HITS])
+    hits = np.where(low > 0.9, np.inf, np.where(value > 0, reading[HITS], 0.0))
     return np.array([value, reading[ERROR] * size, zeros, low, high, hits])
 
 
@@ -74,7 +85,9 @@ def order_statistics(sample: Sample, tail: float, confidence: float) -> tuple[in
     runs, risk = int(sample.runs), (1 - confidence) / 2
 
     def binomial_quantile(level: float) -> int:
-        return bisect_left(range(runs), 0.0, key=lambda k: 1 - betainc(k + 1, runs - k, tail) - level)
+        return bisect_left(
+            range(runs), 0.0, key=lambda k: 1 - betainc(k + 1, runs - k, tail) - level
+        )
 
     def first_with_at_most(above: int) -> int:
         counts = sample.upwards[COUNT, ::-1]

@@ -1,6 +1,6 @@
-"""Where to aim importance sampling: how rare each loss is, and which states bring it about.
+"""How rare each loss is, and which states of the factor bring it about.
 
-Nothing here is random, and nothing here can bias a result: it sets only the variance.
+Nothing here can bias a result: it sets only where importance sampling aims, and so its variance.
 """
 
 from __future__ import annotations
@@ -10,22 +10,21 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy.special import log_ndtr, logsumexp
 
 from modsym.arrays import Floats
-from modsym.kernels.jit import in_threads
-from modsym.kernels.twisting import saddle_points
 from modsym.limits import MAX_SEVERITY
 from modsym.methods.problem import Problem
-from modsym.methods.simulation.book import GroupedBook, Ruler, rows_of
-from modsym.methods.simulation.drawing import Proposal
+from modsym.methods.simulation.book import GroupedBook, Ruler
+from modsym.methods.simulation.tilt import BOUND, ESTIMATE, Tilt
 from modsym.models.gaussian import GaussianCopula
 
 RUNG = 0.5  # deviations of rarity that one sample serves
 _RADII = np.array([0.0, 1.0, 2.0, 3.0, 4.5, 6.5, 9.0, 13.0, 19.0, 27.0, 38.0])
+_BEYOND = np.r_[0.0, np.geomspace(0.25, 38.0, 20)]  # shells outside a radius
 _HALVINGS = 5
 _ANGLES = np.linspace(0.0, 2 * np.pi, 16, endpoint=False)
 _SCOUTS = 6  # directions, among many factors, along which rarity is measured
-_UNSHIFTED = 0.05  # share of the runs, which bounds the factor's weight
 
 
 class Ladder:
@@ -36,11 +35,13 @@ class Ladder:
     the factor's relative density, at the state where that product is greatest.
     """
 
-    def __init__(self, problem: Problem, book: GroupedBook, ruler: Ruler) -> None:
-        self._problem, self._book, self._ruler = problem, book, ruler
-        self._smallest = float(book.groups[3][0])
+    def __init__(
+        self, problem: Problem, book: GroupedBook, ruler: Ruler, tick: Callable[[], None]
+    ) -> None:
+        """`tick` is called now and then, so that progress can show."""
+        self._problem, self._book, self._ruler, self._tick = problem, book, ruler, tick
         self.top = min(ruler.most, float(ruler.sizes.sum()) * MAX_SEVERITY)
-        self.bottom = min(ruler.least + self._smallest, self.top)
+        self.bottom = min(ruler.least + float(ruler.sizes.min()), self.top)
         self._depths: dict[float, float] = {}
 
     def rung(self, threshold: float) -> tuple[float, float]:
@@ -66,33 +67,33 @@ class Ladder:
         return self._depths[threshold]
 
     def _rarity(self, threshold: float, side: int) -> float:
-        heights = self._climb(self._tilt(threshold, side), self._scouts)[1]
+        heights = self._climb(self.tilt(threshold, side), self._scouts)[1]
         return math.sqrt(-2 * heights.max())
 
-    def _tilt(self, threshold: float, side: int) -> Proposal:
+    def tilt(self, threshold: float, side: int) -> Tilt:
         """A name that passes the threshold alone gains nothing by losing more, hence the cap."""
         goal = threshold if side > 0 else threshold - self._ruler.step
         if side < 0 and threshold <= self.bottom:
             goal = self._ruler.least
-        return Proposal(side, goal, threshold)
+        return Tilt(side, goal, threshold)
 
-    def proposal(self, threshold: float, side: int) -> Proposal:
-        """The tilt, and a shift towards each state that can bring the event about."""
-        tilt, dimension = self._tilt(threshold, side), self._book.model._dimension
-        if not dimension:
-            return tilt
-        shifts, heights = self._climb(tilt, self._scouts)
-        best = shifts[np.argmax(heights)]
-        if dimension > 1 and best.any():
-            more = self._climb(tilt, self._around(best))
-            shifts, heights = np.vstack([shifts, more[0]]), np.r_[heights, more[1]]
-        if heights.max() == -np.inf:
-            return tilt
-        shares = np.exp(heights - heights.max())
-        kept = shares > 1e-6
-        shares = np.r_[_UNSHIFTED, (1 - _UNSHIFTED) * shares[kept] / shares[kept].sum()]
-        shifts = np.vstack([np.zeros(dimension), shifts[kept]])
-        return Proposal(side, tilt.goal, tilt.cap, shifts, shares)
+    def states(self, tilt: Tilt) -> tuple[Floats, Floats]:
+        """States of the factor that bring the event about, and the log b of each."""
+        states, heights = self._climb(tilt, self._scouts)
+        best = states[np.argmax(heights)]
+        if len(best) < 2 or not best.any():
+            return states, heights
+        more = self._climb(tilt, self._around(best))
+        return np.vstack([states, more[0]]), np.r_[heights, more[1]]
+
+    def log_chance_beyond(self, tilt: Tilt, radius: float) -> float:
+        """Roughly, that of the event together with a factor farther out than `radius`."""
+        edges = radius + _BEYOND
+        tails = log_ndtr(-edges)
+        log_masses = tails[:-1] + np.log(-np.expm1(np.diff(tails)))
+        radii = np.tile((2 * edges[:-1] + edges[1:]) / 3, (len(self._scouts), 1))
+        terms = self._along(tilt, self._scouts, radii)[ESTIMATE] + log_masses
+        return float(logsumexp(terms, axis=1).max())
 
     @cached_property
     def _scouts(self) -> Floats:
@@ -114,15 +115,14 @@ class Ladder:
         states = model._sketch(self._problem.book, model._factors).extremes(radius)
         return states / np.maximum(np.linalg.norm(states, axis=1, keepdims=True), 1e-9)
 
-    def _climb(self, tilt: Proposal, directions: Floats) -> tuple[Floats, Floats]:
+    def _climb(self, tilt: Tilt, directions: Floats) -> tuple[Floats, Floats]:
         """The best state along each direction, and its log b (Glasserman and Li's objective)."""
         if not directions.shape[1]:
-            return directions, self._log_bound(tilt, directions)
+            return directions, tilt.saddle_points(self._book, directions)[BOUND]
         rows = np.arange(len(directions))
 
         def heights_at(radii: Floats) -> Floats:
-            nodes = (radii[:, :, None] * directions[:, None]).reshape(-1, directions.shape[1])
-            return self._log_bound(tilt, nodes).reshape(radii.shape) - radii**2 / 2
+            return self._along(tilt, directions, radii)[BOUND] - radii**2 / 2
 
         radii = np.tile(_RADII, (len(rows), 1))
         heights = heights_at(radii)
@@ -136,21 +136,11 @@ class Ladder:
         best = heights.argmax(axis=1)
         return radii[rows, best][:, None] * directions, heights[rows, best]
 
-    def _log_bound(self, tilt: Proposal, nodes: Floats) -> Floats:
-        return np.concatenate(
-            [self._log_bound_of_block(tilt, nodes[b]) for b in self._book.blocks(len(nodes))]
-        )
-
-    def _log_bound_of_block(self, tilt: Proposal, nodes: Floats) -> Floats:
-        scenarios, groups = self._book.scenarios(nodes), self._book.groups
-        goals, out = np.array([tilt.goal]), np.empty((len(nodes), 1, 3))
-
-        def work(some: slice) -> None:
-            pd, survival, tables = (rows_of(array, some) for array in scenarios)
-            saddle_points(pd, survival, tables, groups, tilt.cap, goals, tilt.side, 0.05, out[some])
-
-        in_threads(work, len(nodes), 4e-8 * len(nodes) * len(groups[0]))
-        return out[:, 0, 2]
+    def _along(self, tilt: Tilt, directions: Floats, radii: Floats) -> Floats:
+        """`Tilt.saddle_points` at a row of radii for each direction."""
+        self._tick()
+        nodes = (radii[:, :, None] * directions[:, None]).reshape(-1, directions.shape[1])
+        return tilt.saddle_points(self._book, nodes).reshape(-1, *radii.shape)
 
 
 def _circle(angles: Floats) -> Floats:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from modsym.arrays import Floats, Ints
+from modsym.arrays import Flags, Floats, Ints
 
 COUNT, WEIGHT, SQUARE = range(3)
 MOST_ATOMS = 2**20  # distinct losses, beyond which close ones are pooled
@@ -20,17 +20,19 @@ _HEAVIEST = 200.0  # a log-weight; heavier runs lie on the side of the goal that
 class Sample:
     """Distinct losses, ascending, and for each the number of runs, their Σw and their Σw².
 
-    The weights w are multiples of ``exp(scale)``.
+    The weights w are multiples of ``exp(scale)``. A loss marked in `pooled` is the mean of close ones.
     """
 
     losses: Floats
     sums: Floats
     scale: float
+    pooled: Flags
 
     @classmethod
     def of(cls, losses: Floats, log_weights: Floats, scale: float) -> Sample:
         weights = np.exp(np.minimum(log_weights - scale, _HEAVIEST))
-        return _gathered(losses, np.array([np.ones(len(losses)), weights, weights**2]), scale)
+        sums = np.array([np.ones(len(losses)), weights, weights**2])
+        return _gathered(losses, sums, scale, np.zeros(len(losses), bool))
 
     @cached_property
     def runs(self) -> float:
@@ -90,11 +92,12 @@ def _upwards(terms: Floats) -> Floats:
     return sums
 
 
-def _gathered(losses: Floats, sums: Floats, scale: float) -> Sample:
+def _gathered(losses: Floats, sums: Floats, scale: float, pooled: Flags) -> Sample:
     order = np.argsort(losses, kind="stable")
     losses = losses[order]
     starts = np.flatnonzero(np.diff(losses, prepend=-1.0))
-    return Sample(losses[starts], np.array([np.add.reduceat(s[order], starts) for s in sums]), scale)
+    sums = np.array([np.add.reduceat(row[order], starts) for row in sums])
+    return Sample(losses[starts], sums, scale, np.logical_or.reduceat(pooled[order], starts))
 
 
 def _pooled(sample: Sample, whole: bool) -> Sample:
@@ -108,14 +111,16 @@ def _pooled(sample: Sample, whole: bool) -> Sample:
     lowest = sample.losses[starts]
     offsets = sample.losses - np.repeat(lowest, np.diff(starts, append=len(count)))
     means = lowest + np.add.reduceat(offsets * count, starts) / sums[COUNT]
-    return Sample(np.rint(means) if whole else means, sums, sample.scale)
+    pooled = sample.pooled[starts] | (np.diff(starts, append=len(count)) > 1)
+    return Sample(np.rint(means) if whole else means, sums, sample.scale, pooled)
 
 
 def _joined(parts: list[Sample], whole: bool) -> Sample:
     scale = max(part.scale for part in parts)
     powers = np.arange(3.0)[:, None]
     sums = np.hstack([part.sums * np.exp(powers * (part.scale - scale)) for part in parts])
-    sample = _gathered(np.concatenate([part.losses for part in parts]), sums, scale)
+    pooled = np.concatenate([part.pooled for part in parts])
+    sample = _gathered(np.concatenate([part.losses for part in parts]), sums, scale, pooled)
     return _pooled(sample, whole) if len(sample.losses) > MOST_ATOMS else sample
 
 

@@ -1,0 +1,87 @@
+"""VaR and ES, read from the samples. See `intervals` for the rows of a reading."""
+
+import math
+
+import numpy as np
+
+from modsym.arrays import Floats
+from modsym.kernels.kinds import CALL
+from modsym.methods.simulation import functions, intervals
+from modsym.methods.simulation.intervals import (
+    ERROR,
+    FEW_HITS,
+    HIGH,
+    HITS,
+    LOW,
+    SCALE,
+    USUAL,
+    VALUE,
+)
+from modsym.methods.simulation.sampler import PLAIN, Sampler
+
+
+def measures(
+    sampler: Sampler, level: Floats, tail: Floats, confidence: float
+) -> tuple[Floats, Floats]:
+    """Readings of VaR and ES, in currency. Their errors are standard ones at `USUAL` confidence."""
+    pairs = zip(level.tolist(), tail.tolist(), strict=True)
+    var = np.column_stack([_quantile(sampler, a, b, confidence) for a, b in pairs])
+    es = _shortfall(sampler, var, tail, confidence)
+    sized = [VALUE, ERROR, LOW, HIGH]
+    for measure in (var, es):
+        measure[sized] = sampler.ruler.amounts(measure[sized])
+    return var, es
+
+
+def _quantile(sampler: Sampler, level: float, tail: float, confidence: float) -> Floats:
+    aim, ruler = sampler.aim_at_level(level, tail), sampler.ruler
+    sample, upper = sampler.sample(aim), aim.side > 0 if aim.side else tail <= level
+    chance = tail if upper else level
+    index = sample.quantile(math.log(chance), upper)
+
+    def loss(place: int) -> float:
+        if place < 0:
+            return ruler.least
+        return sample.losses[place] if place < len(sample.losses) else ruler.most
+
+    if aim == PLAIN:
+        low, high = map(loss, intervals.order_statistics(sample, tail, confidence))
+        sure = len(set(map(loss, intervals.order_statistics(sample, tail, USUAL)))) == 1
+        hits = np.inf if sure else chance * sampler.runs
+    else:
+        low, high = map(loss, intervals.weighted_limits(sample, index, chance, upper, confidence))
+        # Judge the sample by the event that ends at the quantile, or else by the one it aims at.
+        at = np.array([loss(index)])
+        if upper:
+            threshold = np.maximum(ruler.at(at), aim.anchor)
+        else:
+            threshold = np.minimum(ruler.above(at), aim.anchor)
+        hits = functions.one_side(sampler, aim, threshold, upper, confidence)[HITS, 0]
+        if hits < FEW_HITS:
+            low, high = ruler.least, ruler.most
+    error = (high - low) / (2 * intervals.deviations(confidence))
+    return np.array([loss(index), error, 0.0, low, high, hits])
+
+
+def _shortfall(sampler: Sampler, var: Floats, tail: Floats, confidence: float) -> Floats:
+    """ES is the least of K + call(K) / tail, so an error in the VaR is of second order in it.
+
+    That fails on a coarse lattice, where the call's error may be far larger one step down.
+    The lower limit is therefore also taken at the VaR's own.
+    """
+
+    def at(strike: Floats) -> Floats:
+        reading = functions.at_positions(sampler, CALL, strike, confidence)
+        reading[[VALUE, ERROR]] *= np.exp(reading[SCALE] - np.log(tail))
+        reading[[LOW, HIGH]] /= tail
+        reading[[VALUE, LOW, HIGH]] += strike
+        return reading
+
+    doubted = var[HITS] < FEW_HITS
+    es, lower = at(var[VALUE]), at(np.where(doubted, var[VALUE], var[LOW]))
+    es[SCALE], es[HITS] = 0.0, np.minimum(es[HITS], var[HITS])
+    es[LOW] = np.where(es[HITS] < FEW_HITS, var[LOW], np.minimum(es[LOW], lower[LOW]))
+    es[HIGH, doubted] = np.inf
+    es[[VALUE, LOW, HIGH]] = np.minimum(es[[VALUE, LOW, HIGH]], sampler.ruler.most)
+    es[ERROR] = np.maximum(es[ERROR], (es[VALUE] - es[LOW]) / intervals.deviations(confidence))
+    return es

@@ -1,0 +1,80 @@
+"""Many factors, each tilted on its own.
+
+Where sectors are nearly independent, a large loss may come from any few of them, and no short
+list of shifts covers the combinations. But tilting the loss by exp(θ·L) then leaves the factors
+independent, each with a law that one scan along its axis gives.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from modsym.arrays import Floats
+from modsym.methods.simulation.book import GroupedBook
+from modsym.methods.simulation.tilt import THETA, Tilt
+from modsym.models.gaussian import GaussianCopula
+
+_END, _WIDTH = 40.0, 0.125
+_MIDDLES = np.arange(-_END, _END, _WIDTH) + _WIDTH / 2  # of the cells
+_OUTWARDS = np.array([1.0, 2.0, 3.0, 4.0, 5.0, 6.5, 8.5, 11.0, 15.0, 22.0, _END])
+_KNOTS = np.r_[-_OUTWARDS[::-1], 0.0, _OUTWARDS]
+_INTERPOLATION = np.array([np.interp(_MIDDLES, _KNOTS, unit) for unit in np.eye(len(_KNOTS))])
+_SPANS = (4.0, 1.0, 0.25, 0.06)  # of log θ, on either side, in ever finer searches
+
+
+@dataclass(frozen=True)
+class Product:
+    """Coordinates along the columns of `axes` are independent, and uniform within a cell."""
+
+    axes: Floats
+    log_masses: Floats  # axes × cells
+
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
+        """Nodes, a row each."""
+        cells = [random.choice(_MIDDLES, count, p=np.exp(row)) for row in self.log_masses]
+        within = random.uniform(-_WIDTH / 2, _WIDTH / 2, (count, len(cells)))
+        return (np.transpose(cells) + within) @ self.axes.T
+
+    def log_ratio(self, nodes: Floats) -> Floats:
+        """The logarithm of the density over the standard normal one."""
+        along = nodes @ self.axes
+        cells = np.clip((along + _END) / _WIDTH, 0, len(_MIDDLES) - 1).astype(np.int64)
+        terms = self.log_masses[np.arange(len(self.axes)), cells] + along**2 / 2
+        terms[np.abs(along) > _END] = -np.inf
+        return terms.sum(axis=1) + len(self.axes) * math.log(math.sqrt(2 * math.pi) / _WIDTH)
+
+
+def fit_product(book: GroupedBook, tilt: Tilt) -> Product | None:
+    """The factors' law under the tilt that reaches the goal, were their effects additive."""
+    axes = _sector_axes(book)
+    theta = float(tilt.saddle_points(book, np.zeros((1, len(axes))))[THETA, 0])
+    if not theta:
+        return None
+    if math.isinf(theta):  # names with no term of their own default only farther out
+        theta = math.copysign(20.0 / tilt.cap, theta)
+    nodes = (axes.T[:, None] * _KNOTS[:, None]).reshape(-1, len(axes))
+    theta *= math.exp(-_SPANS[0])  # the factors add variance, so less tilt is needed
+    for span in _SPANS:
+        thetas = theta * np.exp(np.linspace(-span, span, 9))
+        scans = tilt.cumulants(book, nodes, thetas).T.reshape(len(thetas), len(axes), -1)
+        centre = scans[:, 0, len(_OUTWARDS)]
+        log_masses = (scans - centre[:, None, None]) @ _INTERPOLATION - _MIDDLES**2 / 2
+        totals = logsumexp(log_masses, axis=2)
+        best = int(np.argmin(centre + totals.sum(axis=1) - thetas * tilt.goal))
+        theta = thetas[best]
+    return Product(axes, log_masses[best] - totals[best, :, None])
+
+
+def _sector_axes(book: GroupedBook) -> Floats:
+    """The orthogonal axes nearest to the sectors' directions, or else to the user's factors."""
+    model = book.model
+    if isinstance(model, GaussianCopula) and model._factors is not None:
+        for rows in (model._factors.directions, model._factors.basis):
+            if len(rows) == model._dimension:
+                left, _, right = np.linalg.svd(rows)
+                return (left @ right).T
+    return np.eye(model._dimension)

@@ -1,0 +1,114 @@
+"""The samples behind a simulated law, drawn when they are first needed."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from modsym.arrays import Flags, Floats
+from modsym.methods.problem import Problem
+from modsym.methods.simulation.book import GroupedBook, Ruler
+from modsym.methods.simulation.drawing import LABEL, Simulation
+from modsym.methods.simulation.sample import Sample, merged
+from modsym.methods.simulation.tilt import Tilt
+from modsym.progress import track
+
+_KEPT_ATOMS = 2**22  # distinct losses in all the samples kept; others are drawn again
+
+advance: ContextVar[Callable[[int], None]] = ContextVar("modsym_runs")  # see `Sampler.working`
+
+
+class Aim(NamedTuple):
+    """A sample in which losses from `anchor` up are typical (side 1), or those below it (−1)."""
+
+    side: int = 0
+    anchor: float = 0.0
+
+
+PLAIN = Aim()
+
+
+class Sampler:
+    """Plain simulation: one sample serves every query. Losses are measured on the `ruler`.
+
+    A subclass may aim other samples at rare events. A sample depends on the seed and its aim
+    alone, so no result depends on what was asked before or with it.
+    """
+
+    route = "plain simulation"
+    advice = "Raise runs, or use ImportanceSampling."
+    heaviest = 1.0  # no run of an aimed sample weighs more, in the event that it aims at
+
+    def __init__(self, problem: Problem, runs: int, seed: int) -> None:
+        self.problem, self.runs, self.seed = problem, runs, seed
+        self.ruler = Ruler(problem)
+        self.certain = self.ruler.least == self.ruler.most
+        self._runs_a_query: int | None = runs
+        self._samples: dict[Aim, Sample] = {}
+
+    @cached_property
+    def book(self) -> GroupedBook:
+        return GroupedBook.of(self.problem, self.ruler)
+
+    def aim(self, threshold: float) -> Aim:
+        """The sample that best tells losses from `threshold` up from those below it."""
+        return PLAIN
+
+    def aim_at_level(self, level: float, tail: float) -> Aim:
+        """The sample for a quantile."""
+        return PLAIN
+
+    def upper_aims(self) -> Iterator[tuple[Aim, float]]:
+        """Samples ever deeper in the upper tail, each with a bound on the chance of its event."""
+        return iter(())
+
+    def log_unvisited(self, aim: Aim, threshold: Floats) -> Floats:
+        """The log-chance of these events in states of the factor that the sample seldom sees."""
+        return np.full(len(threshold), -np.inf)
+
+    def missed(self, aim: Aim, threshold: Floats, reading: Floats) -> Flags:
+        """Whether the sample may lack the runs that matter most to these events."""
+        return np.zeros(len(threshold), bool)
+
+    def _simulation(self, aim: Aim) -> Simulation:
+        return Simulation(self.book, Tilt(), None, self.runs, self.seed)
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """Surrounds a query, so that one progress bar counts the runs of all its samples."""
+        with track(LABEL, self._runs_a_query) as count:
+            token = advance.set(count)
+            try:
+                yield
+            finally:
+                advance.reset(token)
+
+    def sample(self, aim: Aim) -> Sample:
+        if self.certain:
+            sums = np.full((3, 1), float(self.runs))
+            return Sample(np.array([self.ruler.least]), sums, 0.0, np.zeros(1, bool))
+        kept = self._samples
+        sample = kept.pop(aim, None)
+        if sample is None:
+            batches = self._simulation(aim).batches(self.problem.executor, advance.get())
+            sample = merged(batches, whole=self.ruler.step > 0)
+        older = list(kept.items())
+        while sum(len(other.losses) for _, other in older) + len(sample.losses) > _KEPT_ATOMS:
+            kept.pop(older.pop(0)[0], None)
+        kept[aim] = sample
+        return sample
+
+    def unseen(self, sample: Sample) -> tuple[float, float]:
+        """The expected number of single defaults that lose more than any run, and their mean."""
+        severity, sizes = self.problem.book._severity, self.ruler.sizes
+        table = np.array([0.0, 1.0]) if severity is None else severity.table
+        if table is None:
+            return 0.0, 0.0
+        z, pd = np.arange(len(table)), self.problem.of_live(self.problem.book.pd)
+        first = np.searchsorted(z, sample.losses[-1] * (1 + 1e-12) / sizes, "right")
+        chance, mean = (np.r_[np.cumsum(v[::-1])[::-1], 0.0][first] for v in (table, z * table))
+        count = float(pd @ chance)
+        return (count, float((pd * sizes) @ mean) / count) if count else (0.0, 0.0)
