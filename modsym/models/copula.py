@@ -10,6 +10,7 @@ from modsym import checks
 from modsym.arrays import Floats, Ints
 from modsym.errors import InputError
 from modsym.models.base import Model
+from modsym.models.effort import affords_quadrature, effort
 from modsym.portfolio.book import Portfolio
 
 _BASEL_LOW, _BASEL_HIGH, _BASEL_DECAY = 0.12, 0.24, 50.0
@@ -27,6 +28,14 @@ def normal_threshold(pd: Floats, survival: Floats) -> Floats:
     return np.copysign(ndtri(np.minimum(pd, survival)), pd - survival)
 
 
+def standardised(distance: Floats, residual: Floats) -> Floats:
+    """``distance / residual``, where rho = 1 may leave no residual."""
+    if residual.all():
+        return distance / residual
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(distance == 0, 0.0, distance / residual)
+
+
 def few_classes(key: np.ndarray) -> Ints | None:
     """A label for each distinct key, or None if they are too many to be of use."""
     distinct, labels = np.unique(key, return_inverse=True)
@@ -41,7 +50,10 @@ class Copula(Model):
     _given : rho as it was typed.
     _rho : one value or one a name; None when it follows from each PD.
     _highest : no name's rho is larger.
+    _effort : of the book that the model was fitted to; see `modsym.models.effort`.
     """
+
+    _effort = 1.0
 
     def __init__(self, rho: Any) -> None:
         self._given = rho
@@ -86,13 +98,29 @@ class Copula(Model):
         if self._rho is not None and self._rho.ndim:
             checks.per_name(self._rho, "rho", len(book))
 
-    def _refuse_rho_of_one(self) -> None:
-        if self._rho is not None:
-            rule = (
-                f"{type(self).__name__} needs rho below 1. With rho = 1 for all names every "
-                "copula is GaussianCopula(rho=1)"
-            )
-            checks.refuse(self._rho, self._rho == 1, "rho", rule)
+    def _fitted(self, book: Portfolio) -> Model:
+        if self._dimension == 1:
+            return self
+        fitted = copy.copy(self)
+        fitted._effort = effort(book, self._classes(book))
+        return fitted
+
+    @property
+    def _sampled(self) -> bool:
+        # A name with no term of its own puts kinks in what nested quadrature needs to be smooth.
+        kinked = self._highest == 1 and self._dimension > 1
+        return kinked or not affords_quadrature(self._dimension, self._effort)
+
+    def _is_rigid(self, book: Portfolio) -> bool:
+        """Whether names default in the order of their PDs, which is the same in every copula."""
+        moving = book._severity is not None and book._severity.table is None
+        return self._rho is not None and self._rho.min() == 1 and not moving
+
+    def _breaks(self, book: Portfolio) -> Floats | None:
+        if self._highest < 1:
+            return None
+        rigid = np.broadcast_to(self._rho == 1, len(book))
+        return normal_threshold(book.pd[rigid], book._survival[rigid])
 
     def _classes(self, book: Portfolio) -> Ints | None:
         if self._highest == 1:

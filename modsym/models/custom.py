@@ -1,6 +1,7 @@
 """A user's own one-factor model."""
 
 import contextlib
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -132,9 +133,9 @@ class FactorModel(Model):
         whole[index] = pd
         return _CustomNames(self, whole, index, index)
 
-    def _check(self, book: Portfolio) -> None:
+    def _fitted(self, book: Portfolio) -> Model:
         """Methods sort, drop and batch names, and the function must not notice."""
-        factor, count = self._factor(_PROBES), len(book)
+        factor, count, fitted = self._factor(_PROBES), len(book), copy.copy(self)
         with np.errstate(all="ignore"):
             try:
                 singly = _one_by_one(self._function, book.pd, factor)
@@ -148,18 +149,19 @@ class FactorModel(Model):
             try:
                 _one_by_one(self._function, np.resize(book.pd, count + 1), factor[:1])
             except _MISFIT:
-                self._names = count
+                fitted._names = count
         rows = np.arange(count)[::-1][: count - count // 3].copy()
         singly = np.where((book.pd == 0) | (book.pd == 1), book.pd, singly)
         for index in (None, rows):
             some = slice(None) if index is None else index
-            found = self._bind(book.pd[some], book._survival[some], index)(_PROBES)[0]
+            found = fitted._bind(book.pd[some], book._survival[some], index)(_PROBES)[0]
             if not np.allclose(found, singly[:, some], rtol=1e-10, atol=0.0):
                 raise InputError(
                     "conditional_pd gives a name another result when other names or other values "
                     "of the factor are passed with it. Make it an elementwise function of pd, "
                     "factor and your own arrays with one entry a name."
                 )
+        return fitted
 
     def _integrate(self, integrand: Integrand, book: Portfolio, target: Target) -> Integral:
         if isinstance(self._law, Discrete):

@@ -10,9 +10,10 @@ from modsym.arrays import Floats, Ints
 from modsym.errors import InputError
 from modsym.kernels.normal import normal_tails
 from modsym.limits import MAX_DOUBLE_T_PAIRS
-from modsym.models.base import Conditional
+from modsym.models.base import Conditional, Model
 from modsym.models.convolution import Term, solved_quantiles, tabulated_quantiles
-from modsym.models.copula import Copula, normal_threshold
+from modsym.models.copula import Copula, normal_threshold, standardised
+from modsym.models.gaussian import GaussianCopula
 from modsym.models.scores import degrees
 from modsym.portfolio.book import Portfolio
 
@@ -27,6 +28,8 @@ def _term(df: Any, name: str) -> Term:
 
 @dataclass(frozen=True)
 class _DoubleTNames:
+    """Where rho is 1, the threshold is a normal score, so that the jump is exactly there."""
+
     threshold: Floats
     loading: Floats
     residual: Floats
@@ -34,8 +37,9 @@ class _DoubleTNames:
     name: Term
 
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
-        distance = self.threshold - self.factor.quantile(nodes) * self.loading
-        return normal_tails(self.name.score(distance / self.residual))
+        factor = np.where(self.residual > 0, self.factor.quantile(nodes), nodes)
+        distance = standardised(self.threshold - factor * self.loading, self.residual)
+        return normal_tails(self.name.score(distance))
 
 
 class DoubleTCopula(Copula):
@@ -47,7 +51,7 @@ class DoubleTCopula(Copula):
     Parameters
     ----------
     rho : float, array_like or "basel"
-        Correlation in [0, 1): one for all names, one for each, or the Basel corporate
+        Correlation in [0, 1]: one for all names, one for each, or the Basel corporate
         correlation of each name's PD.
     df_factor, df_name : float or None
         The degrees of freedom of M and of each εᵢ, above 2 and up to 1e9. None makes it normal.
@@ -62,7 +66,6 @@ class DoubleTCopula(Copula):
 
     def __init__(self, rho: Any, df_factor: float | None, df_name: float | None) -> None:
         super().__init__(rho)
-        self._refuse_rho_of_one()
         self._terms = _term(df_factor, "df_factor"), _term(df_name, "df_name")
 
     @property
@@ -89,12 +92,15 @@ class DoubleTCopula(Copula):
                 f"the PDs, or give at most {_FEW_RHOS} distinct values of rho."
             )
 
+    def _fitted(self, book: Portfolio) -> Model:
+        return GaussianCopula(1) if self._is_rigid(book) else self
+
     def _thresholds(self, score: Floats, rho: Floats) -> Floats:
         """The sum is symmetric, so only its lower half is inverted."""
         if self.df_factor is None and self.df_name is None:
             return score
-        lower, threshold = -np.abs(score), np.full(len(score), -np.inf)
-        todo, values = np.isfinite(score), np.unique(rho)
+        lower, threshold = -np.abs(score), score.copy()
+        todo, values = np.isfinite(score) & (rho < 1), np.unique(rho)
         if len(values) and values[0] == 0:
             alone = todo & (rho == 0)
             threshold[alone], todo = self._terms[1].quantile(lower[alone]), todo & ~alone

@@ -1,4 +1,4 @@
-"""How much work a book's conditional law takes, which decides how many factor nodes it can have."""
+"""How much work a book's conditional law takes, which decides how many nodes it can have."""
 
 import numpy as np
 
@@ -7,18 +7,24 @@ from modsym.portfolio.book import Portfolio
 from modsym.portfolio.lattice import common_lattice
 
 _REDUCED = 64  # about how many weighted names stand for a class of equal losses
+_MOST_FOR_QUADRATURE = {2: 2800.0, 3: 40.0}  # by the number of coordinates
 
 
 def effort(book: Portfolio, classes: Ints | None) -> float:
     """The work at one node, in units of about a microsecond. It depends on no clock."""
     amounts, severity = book._amount[book._amount > 0], book._severity
     count, lattice = len(amounts), common_lattice(amounts)
-    atoms = 1 if severity is None else 16 if severity.table is None else len(severity.table)
-    transform = 300.0 + 2.5 * count
     if lattice is None:
-        return transform
+        return 300.0 + 2.5 * count
+    atoms = 1 if severity is None else 16 if severity.table is None else len(severity.table)
     recursion = 1.0 + count * (0.1 + 5e-4 * atoms**2 * float(lattice.size.sum()))
-    if severity is not None or lattice.size.max(initial=0) > 1:
-        return min(recursion, transform)
-    kept = count if classes is None else min(count, _REDUCED * (int(np.max(classes)) + 1))
-    return min(recursion, 20.0 + 0.3 * kept)
+    sizes = len(np.unique(lattice.size))
+    if classes is not None:
+        count = min(count, _REDUCED * sizes * (int(np.max(classes)) + 1))
+    counts = severity is None and sizes <= 1
+    return min(recursion, 20.0 + 0.3 * count if counts else 300.0 + 2.5 * count)
+
+
+def affords_quadrature(dimension: int, work: float) -> bool:
+    """Whether quadrature would end in a time that a user will wait for."""
+    return dimension <= 1 or work <= _MOST_FOR_QUADRATURE.get(dimension, 0.0)

@@ -1,6 +1,5 @@
 """The Gaussian copula, with one factor or many."""
 
-import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,15 +8,16 @@ import numpy as np
 from modsym.arrays import Floats, Ints
 from modsym.errors import InputError
 from modsym.kernels.normal import normal_tails
-from modsym.models.base import Conditional, Model
-from modsym.models.copula import Copula, few_classes, normal_threshold
-from modsym.models.effort import effort
+from modsym.models.base import Conditional
+from modsym.models.copula import Copula, few_classes, normal_threshold, standardised
 from modsym.models.integrand import Integral, Integrand, Target
 from modsym.models.loadings import Factors, from_loadings, from_sectors
-from modsym.models.nested import affords_nested, integrate_nested
+from modsym.models.nested import integrate_nested
 from modsym.models.sampling import integrate_sampled
-from modsym.models.stress import Sketch, representatives
+from modsym.models.stress import GaussianSketch, representatives
 from modsym.portfolio.book import Portfolio
+
+_SKETCH_NAMES = 1024
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,7 @@ class _GaussianNames:
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
         if self.directions is not None and self.row is not None:
             nodes = (nodes @ self.directions).take(self.row, axis=1)
-        distance = self.threshold - nodes * self.loading
-        if self.residual.all():
-            return normal_tails(distance / self.residual)
-        with np.errstate(divide="ignore", invalid="ignore"):  # rho = 1 leaves no residual
-            return normal_tails(np.where(distance == 0, 0.0, distance / self.residual))
+        return normal_tails(standardised(self.threshold - nodes * self.loading, self.residual))
 
 
 class GaussianCopula(Copula):
@@ -47,8 +43,8 @@ class GaussianCopula(Copula):
     `sectors`, Z is the factor of the name's sector. With `loadings` a, √ρᵢ·Z is Σⱼ aᵢⱼ·Zⱼ for
     independent Zⱼ, and ρᵢ is Σⱼ aᵢⱼ².
 
-    Up to three independent factors are integrated by quadrature. More are sampled by
-    quasi-Monte Carlo, and results then carry a standard error.
+    Two or three independent factors are integrated by quadrature where the book allows it.
+    Otherwise they are sampled by quasi-Monte Carlo, and results carry a standard error.
 
     Parameters
     ----------
@@ -77,7 +73,6 @@ class GaussianCopula(Copula):
         self, rho: Any = None, *, loadings: Any = None, sectors: Any = None, correlation: Any = None
     ) -> None:
         self._factors: Factors | None = None
-        self._effort = 1.0  # of the book that the model was fitted to
         if loadings is not None:
             if not (rho is None and sectors is None and correlation is None):
                 raise InputError(
@@ -101,21 +96,6 @@ class GaussianCopula(Copula):
     @property
     def _dimension(self) -> int:
         return 1 if self._factors is None else self._factors.basis.shape[1]
-
-    @property
-    def _sampled(self) -> bool:
-        # A name with no term of its own puts kinks in what quadrature needs to be smooth.
-        smooth = self._highest < 1
-        return self._dimension > 1 and not (
-            smooth and affords_nested(self._dimension, self._effort)
-        )
-
-    def _fitted(self, book: Portfolio) -> Model:
-        if self._dimension == 1:
-            return self
-        fitted = copy.copy(self)
-        fitted._effort = effort(book, self._classes(book))
-        return fitted
 
     def _check(self, book: Portfolio) -> None:
         if (factors := self._factors) is not None:
@@ -171,13 +151,11 @@ class GaussianCopula(Copula):
         return 1 + len(book) * float(np.mean(rho / (1 - rho)))
 
     def _breaks(self, book: Portfolio) -> Floats | None:
-        if self._highest < 1:
-            return None
+        breaks = super()._breaks(book)
+        if breaks is None or self._factors is None:
+            return breaks
         rigid = np.broadcast_to(self._rho == 1, len(book))
-        threshold = normal_threshold(book.pd[rigid], book._survival[rigid])
-        if self._factors is None:
-            return threshold
-        return threshold * np.sign(self._factors.directions[self._factors.row[rigid], 0])
+        return breaks * np.sign(self._factors.directions[self._factors.row[rigid], 0])
 
     def _integrate(self, integrand: Integrand, book: Portfolio, target: Target) -> Integral:
         if self._factors is None or self._dimension == 1:
@@ -187,12 +165,12 @@ class GaussianCopula(Copula):
             return integrate_sampled(integrand, target, sketch, self._effort)
         return integrate_nested(integrand, target, sketch.steepest())
 
-    def _sketch(self, book: Portfolio, factors: Factors) -> Sketch:
-        rows, amount = representatives(book, factors.row)
+    def _sketch(self, book: Portfolio, factors: Factors) -> GaussianSketch:
+        rows, amount = representatives(book, factors.row, _SKETCH_NAMES)
         rho = np.broadcast_to(self._rho_of(book.pd[rows], rows), len(rows))
         threshold = np.clip(normal_threshold(book.pd[rows], book._survival[rows]), -40.0, 40.0)
         loadings = factors.directions[factors.row[rows]] * np.sqrt(rho)[:, None]
-        return Sketch(amount, threshold, loadings, np.sqrt(1 - rho))
+        return GaussianSketch(amount, threshold, loadings, np.sqrt(1 - rho))
 
     def __repr__(self) -> str:
         if self._factors is None:

@@ -19,7 +19,6 @@ from modsym.models.sums import INHERITED, MAGNITUDE, OWN_ERROR, VALUE, Sums
 from modsym.parallel import in_order
 from modsym.progress import track
 
-_MOST_EFFORT = {2: math.inf, 3: 40.0}  # at one node, by the number of coordinates
 _HALVINGS = {2: 7, 3: 4}  # at most, by the number of coordinates
 _TIGHTEST = 1e-12
 _FARTHEST = 200.0
@@ -115,11 +114,6 @@ class _Trapezoid:
                 break
         error = change + rows[OWN_ERROR] + self.sums.relative(np.logaddexp(outside, skipped))
         return Integral(rows[VALUE], self.sums.finite_scale, error, rows[INHERITED])
-
-
-def affords_nested(dimension: int, effort: float) -> bool:
-    """Whether quadrature would end in a time that a user will wait for."""
-    return effort <= _MOST_EFFORT.get(dimension, 0.0)
 
 
 def integrate_nested(integrand: Integrand, target: Target, steepest: Floats) -> Integral:

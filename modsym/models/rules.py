@@ -53,15 +53,20 @@ def _whole(mixture: Proposal, points: int) -> Rule:
     return Rule(np.vstack(blocks), log_weights - np.log(points), parts, False)
 
 
+def _keys(sketch: Sketch, points: Floats) -> Floats:
+    """Where the mean loss is flat, the first coordinate breaks the ties."""
+    return (sketch.mean_loss(points) + 1e-280) * (1 - 1e-9 * points[:, 0])
+
+
 def _thinned(mixture: Proposal, sketch: Sketch, points: int, size: int) -> Rule:
     pilot = _blocks(mixture, SCRAMBLES, min(16 * size, points // 4))
-    keys = np.sort(np.concatenate([sketch.mean_loss(block) for block in pilot]))
+    keys = np.sort(np.concatenate([_keys(sketch, block) for block in pilot]))
     edges = keys[:: len(keys) // size][1:]
     nodes, luckiest = np.empty((size, len(mixture.axes))), np.full(size, -np.inf)
     sums, random = np.full((SCRAMBLES, size), -np.inf), np.random.default_rng(_SEED)
     for which in range(SCRAMBLES):
         for block in _blocks(mixture, which, points // SCRAMBLES):
-            stratum = np.searchsorted(edges, sketch.mean_loss(block))
+            stratum = np.searchsorted(edges, _keys(sketch, block))
             log_weights = mixture.log_weights(block)
             np.logaddexp.at(sums[which], stratum, log_weights)
             luck = log_weights + random.gumbel(size=len(block))  # the largest is a draw by weight

@@ -1,62 +1,121 @@
-"""Where, among many Gaussian factors, a book's large and small losses are most likely to arise."""
+"""Where, among several factors, a book's large and small losses are most likely to arise."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from modsym.arrays import Floats, Ints
+from modsym.models.base import Conditional
 from modsym.portfolio.book import Portfolio
 
-_SKETCH_NAMES = 1024
 _STARTS = 48  # of each kind: along one name's loadings, and at random
 _STEPS = 16
 _IN_CACHE = 64  # states at once
+_ANGLES = np.linspace(0.0, 2 * np.pi, 360, endpoint=False)
 _APART = 1.0  # states closer than this serve as one
 
 
-def representatives(book: Portfolio, group: np.ndarray) -> tuple[Ints, Floats]:
+def representatives(book: Portfolio, group: np.ndarray, most: int) -> tuple[Ints, Floats]:
     """A few names, spread over the groups and PDs, and the amount at risk that each stands for."""
     amount = np.where((book.pd > 0) & (book._survival > 0), book._amount, 0.0)
     rows = np.flatnonzero(amount)
     if not len(rows):
         return np.zeros(1, np.int64), np.ones(1)
-    if len(rows) <= _SKETCH_NAMES:
+    if len(rows) <= most:
         return rows, amount[rows]
     rows = rows[np.lexsort((book.pd[rows], group[rows]))]
     lean = np.sqrt(book.pd)  # under stress, a name's loss grows about so with its PD
     running = np.cumsum((amount * lean)[rows])
-    marks = (np.arange(_SKETCH_NAMES) + 0.5) / _SKETCH_NAMES * running[-1]
+    marks = (np.arange(most) + 0.5) / most * running[-1]
     chosen, times = np.unique(np.searchsorted(running, marks), return_counts=True)
-    return rows[chosen], times * (running[-1] / _SKETCH_NAMES) / lean[rows[chosen]]
+    return rows[chosen], times * (running[-1] / most) / lean[rows[chosen]]
+
+
+class Sketch(ABC):
+    """A small book that stands in for the real one in choosing directions, shifts and strata.
+
+    These set how fast an integral converges, and never what it converges to. Sketches with the
+    same contents are equal, so that what is built from one can be cached.
+    """
+
+    @abstractmethod
+    def mean_loss(self, states: Floats) -> Floats:
+        """The conditional mean loss, as a share of the whole."""
+
+    @abstractmethod
+    def best(self, radius: float) -> Floats:
+        """The best state at this distance from the origin, as one row."""
+
+    @abstractmethod
+    def worst(self, radius: float) -> Floats:
+        """The worst states at this distance: each sector may have its own."""
+
+    @abstractmethod
+    def _contents(self) -> list[Floats]:
+        """Arrays of one length that determine the sketch."""
+
+    def extremes(self, radius: float) -> Floats:
+        """The best state and the worst ones."""
+        return np.vstack([self.best(radius), self.worst(radius)])
+
+    def steepest(self) -> Floats:
+        """The direction of the likeliest way to a large loss."""
+        return self.worst(2.5)[0]
+
+    @cached_property
+    def _key(self) -> tuple[object, ...]:
+        table = np.column_stack(self._contents())
+        return type(self), table.shape, table.tobytes()
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sketch) and self._key == other._key
 
 
 @dataclass(frozen=True, eq=False)
-class Sketch:
-    """A small book whose mean loss is ``Σ amount * Φ((threshold − loadings @ z) / residual)``.
+class PlaneSketch(Sketch):
+    """For any model with two coordinates. `parameters` determine `conditional`."""
 
-    It stands in for the real book in choosing directions and shifts. These set how fast an
-    integral converges, and never what it converges to.
-    """
+    amount: Floats
+    conditional: Conditional
+    parameters: list[Floats]
+
+    def _contents(self) -> list[Floats]:
+        return [self.amount, *(np.broadcast_to(p, self.amount.shape) for p in self.parameters)]
+
+    def mean_loss(self, states: Floats) -> Floats:
+        return self.conditional(states)[0] @ self.amount / self.amount.sum()
+
+    def _extreme(self, radius: float, sign: float) -> Floats:
+        states = radius * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+        lost, kept = (np.log(chance @ self.amount + 1e-300) for chance in self.conditional(states))
+        return states[[np.argmax(sign * (lost - kept))]]
+
+    def best(self, radius: float) -> Floats:
+        return self._extreme(radius, -1.0)
+
+    def worst(self, radius: float) -> Floats:
+        return self._extreme(radius, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianSketch(Sketch):
+    """Its mean loss is ``Σ amount * Φ((threshold − loadings @ z) / residual)``."""
 
     amount: Floats
     threshold: Floats
     loadings: Floats
     residual: Floats
 
-    @cached_property
-    def _contents(self) -> bytes:
-        parts = self.amount, self.threshold, self.loadings, self.residual
-        return np.column_stack(parts).tobytes() + str(len(self.amount)).encode()
-
-    def __hash__(self) -> int:
-        return hash(self._contents)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sketch) and self._contents == other._contents
+    def _contents(self) -> list[Floats]:
+        return [self.amount, self.threshold, self.loadings, self.residual]
 
     def mean_loss(self, states: Floats) -> Floats:
-        """As a share of the whole, to about four digits, by Page's logistic form of Φ."""
+        """To about four digits, by Page's logistic form of Φ."""
         residual, single = np.maximum(self.residual, 0.02), np.float32
         slopes, start = (self.loadings.T / residual).astype(single), -self.threshold / residual
         shares, losses = (self.amount / self.amount.sum()).astype(single), np.empty(len(states))
@@ -68,7 +127,7 @@ class Sketch:
             losses[first : first + _IN_CACHE] = 1 / (1 + np.exp(x, out=x)) @ shares
         return losses
 
-    def worsening(self, states: Floats) -> Floats:
+    def _worsening(self, states: Floats) -> Floats:
         """For each state, the unit vector along which the mean loss rises fastest."""
         residual = np.maximum(self.residual, 0.5)  # any sharper, and gradients say little
         scores = (self.threshold - states @ self.loadings.T) / residual
@@ -79,29 +138,18 @@ class Sketch:
         """Frank–Wolfe steps to a local extreme of the mean loss within `radius` of the origin."""
         states = radius * directions
         for step in range(_STEPS):
-            states += 2 / (step + 4) * (sign * radius * self.worsening(states) - states)
+            states += 2 / (step + 4) * (sign * radius * self._worsening(states) - states)
         return states
 
-    def steepest(self) -> Floats:
-        """The direction of the likeliest way to a large loss."""
-        origin = np.zeros((1, self.loadings.shape[1]))
-        return self._climb(self.worsening(origin), 2.5, 1.0)[0]
-
     def best(self, radius: float) -> Floats:
-        """The best state at this distance, as one row."""
-        return self._climb(-self.worsening(np.zeros((1, self.loadings.shape[1]))), radius, -1.0)
+        return self._climb(-self._worsening(np.zeros((1, self.loadings.shape[1]))), radius, -1.0)
 
     def worst(self, radius: float) -> Floats:
-        """The worst states at this distance: each sector may have its own."""
         dimension, random = self.loadings.shape[1], np.random.default_rng(0)
-        main = self.worsening(np.zeros((1, dimension)))
+        main = self._worsening(np.zeros((1, dimension)))
         own = _distinct(_unit(-self.loadings[np.argsort(-self.amount, kind="stable")]), 0.3)
         others = _unit(random.standard_normal((_STARTS, dimension)))
         return _distinct(self._climb(np.vstack([main, own[:_STARTS], others]), radius, 1.0), _APART)
-
-    def extremes(self, radius: float) -> Floats:
-        """The best state and the worst ones."""
-        return np.vstack([self.best(radius), self.worst(radius)])
 
 
 def _unit(vectors: Floats) -> Floats:

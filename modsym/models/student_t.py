@@ -9,16 +9,19 @@ from scipy.special import ndtr
 
 from modsym.arrays import Floats, Ints
 from modsym.kernels.normal import normal_tails
-from modsym.models.base import Conditional
-from modsym.models.copula import Copula, normal_threshold
+from modsym.models.base import Conditional, Model
+from modsym.models.copula import Copula, normal_threshold, standardised
+from modsym.models.gaussian import GaussianCopula
 from modsym.models.integrand import Integral, Integrand, Target
 from modsym.models.loadings import turn_towards
 from modsym.models.nested import integrate_nested
+from modsym.models.sampling import integrate_sampled
 from modsym.models.scores import Scores, chi_scores, degrees, student_scores
-from modsym.models.stress import representatives
+from modsym.models.stress import PlaneSketch, representatives
 from modsym.portfolio.book import Portfolio
 
 _LEAST_DF = 0.1
+_SKETCH_NAMES = 96
 _HUGE = 300.0  # a logarithm; two such numbers can still be multiplied
 
 
@@ -61,8 +64,7 @@ class _StudentNames:
         z, w = self.axes @ nodes.T
         distance = self.thresholds.times(self.chi.quantile(w))
         distance -= z[:, None] * self.loading
-        distance /= self.residual
-        return normal_tails(distance)
+        return normal_tails(standardised(distance, self.residual))
 
 
 class StudentTCopula(Copula):
@@ -71,10 +73,13 @@ class StudentTCopula(Copula):
     Z and the εᵢ are independent standard normals, and S = √(χ²/df) is shared by all names, so
     names depend on each other even at ρ = 0. A severity function is given the pair ``[Z, S]``.
 
+    Z and S are integrated by quadrature, except for a large book of unequal losses. There they
+    are sampled by quasi-Monte Carlo, and results carry a standard error.
+
     Parameters
     ----------
     rho : float, array_like or "basel"
-        Correlation in [0, 1): one for all names, one for each, or the Basel corporate
+        Correlation in [0, 1]: one for all names, one for each, or the Basel corporate
         correlation of each name's PD.
     df : float
         Degrees of freedom, from 0.1 to 1e9.
@@ -89,7 +94,6 @@ class StudentTCopula(Copula):
 
     def __init__(self, rho: Any, df: float) -> None:
         super().__init__(rho)
-        self._refuse_rho_of_one()
         rule = "it must lie from 0.1 to 1e9; the limit of many degrees is GaussianCopula"
         self._df = degrees(df, "df", _LEAST_DF, rule)
         # From coordinates to the scores of Z and S. At a PD of about 1%, the first is the worst.
@@ -108,6 +112,9 @@ class StudentTCopula(Copula):
     def _sharpness(self) -> float:
         return super()._sharpness * (1 + 2 / self._df)  # thresholds grow as PD^(−1/df)
 
+    def _fitted(self, book: Portfolio) -> Model:
+        return GaussianCopula(1) if self._is_rigid(book) else super()._fitted(book)
+
     def _bind(self, pd: Floats, survival: Floats, index: Ints | None) -> Conditional:
         rho, thresholds = self._rho_of(pd, index), _thresholds(pd, survival, self._df)
         return _StudentNames(
@@ -119,11 +126,17 @@ class StudentTCopula(Copula):
         return np.column_stack([z, np.exp(chi_scores(self._df).quantile(w))])
 
     def _integrate(self, integrand: Integrand, book: Portfolio, target: Target) -> Integral:
-        return integrate_nested(integrand, target, self._steepest(book) @ self._axes)
+        rows, amount = representatives(book, book.pd, _SKETCH_NAMES)
+        if not self._sampled:
+            steepest = self._steepest(book, rows, amount) @ self._axes
+            return integrate_nested(integrand, target, steepest)
+        pd, survival = book.pd[rows], book._survival[rows]
+        parameters = [pd, self._rho_of(pd, rows), np.array(self._df), self._axes[0, 0]]
+        sketch = PlaneSketch(amount, self._bind(pd, survival, rows), parameters)
+        return integrate_sampled(integrand, target, sketch, self._effort)
 
-    def _steepest(self, book: Portfolio) -> Floats:
+    def _steepest(self, book: Portfolio, rows: Ints, amount: Floats) -> Floats:
         """The mean gradient of the loss in the scores of Z and S, by Stein's lemma."""
-        rows, amount = representatives(book, book.pd)
         pd, w = book.pd[rows], np.arange(-12.0, 12.1, 0.5)
         thresholds = _thresholds(pd, book._survival[rows], self._df)
         level = np.clip(thresholds.times(chi_scores(self._df).quantile(w)), -40.0, 40.0)
