@@ -46,7 +46,8 @@ class Discrete:
     def atoms(self) -> tuple[Floats, Floats, float]:
         """A score for each value that has one, its probability, and the probability of the rest."""
         ends = np.r_[-40.0, self.cuts, 40.0]
-        scores = (ends[:-1] + ends[1:]) / 2
+        margin = np.minimum(np.diff(ends) / 2, 0.05)  # a far score would pass for a rare value
+        scores = np.clip(0.0, ends[:-1] + margin, ends[1:] - margin)
         held = self.quantile(scores) == self.values
         return scores[held], self.chances[held], self.left_out + float(self.chances[~held].sum())
 
