@@ -1,4 +1,4 @@
-"""Where to sample many normal coordinates: mixtures of unit normals along the ways to extremes.
+"""Where to sample many normal coordinates: mixtures of normals along the ways to extremes.
 
 One mixture serves all ordinary queries, so that their results agree with each other: a tail falls
 as the amount rises, whatever else is asked with it. Far tails have a few mixtures of their own.
@@ -27,19 +27,23 @@ class Proposal:
     """The mixture. A point's leading coordinates go along the first of `axes`."""
 
     centres: Floats
+    spreads: Floats
     shares: Floats
     axes: Floats
 
     def place(self, uniform: Floats) -> Floats:
         """Nodes from points of the unit cube. The first coordinate picks the centre."""
         which = np.searchsorted(np.cumsum(self.shares)[:-1], uniform[:, 0])
-        return self.centres[which] + ndtri(uniform[:, 1:]) @ self.axes.T
+        return self.centres[which] + self.spreads[which, None] * ndtri(uniform[:, 1:]) @ self.axes.T
 
     def log_weights(self, nodes: Floats) -> Floats:
         """The logarithm of the standard density over the mixture's."""
-        ratios = nodes @ self.centres.T - 0.5 * (self.centres**2).sum(axis=1)
-        top = ratios.max(axis=1)
-        return -top - np.log(np.exp(ratios - top[:, None]) @ self.shares)
+        precision, squares = self.spreads**-2, (nodes**2).sum(axis=1)
+        at_origin = len(self.axes) * np.log(precision) - precision * (self.centres**2).sum(axis=1)
+        terms = np.vstack([self.centres.T * precision, (1 - precision) / 2, at_origin / 2])
+        ratios = np.column_stack([nodes, squares, np.ones(len(nodes))]) @ terms
+        ratios -= (top := ratios.max(axis=1))[:, None]
+        return -top - np.log(np.exp(ratios, out=ratios) @ self.shares)
 
 
 @lru_cache(maxsize=128)
@@ -58,6 +62,17 @@ def _depths(band: int) -> Floats:
     return np.r_[-depths[:0:-1], depths] if band == 0 else math.copysign(1, band) * depths
 
 
+def _components(ring: Floats, share: float) -> tuple[Floats, Floats, Floats]:
+    """Centres, spreads and shares. Many extremes suggest more that were not found, such as each
+    choice of a few sectors, so a wide normal is laid over them all."""
+    count = len(ring)
+    shares = share * (0.7 / count + 0.3 * (np.arange(count) == 0))
+    if count <= 2:
+        return ring, np.ones(count), shares
+    spreads = np.r_[np.ones(count), math.sqrt(1 + ring.var(axis=0).mean())]
+    return np.vstack([ring, ring.mean(axis=0)]), spreads, np.r_[shares, share] / 2
+
+
 def proposal(sketch: Sketch, band: int) -> Proposal:
     """Band 0 is the ordinary mixture. Others go deeper, towards small losses if negative."""
     depths = _depths(band)
@@ -65,14 +80,9 @@ def proposal(sketch: Sketch, band: int) -> Proposal:
         by_depth = np.where(np.abs(depths) >= 0.7 * _BANDS[abs(band) - 1], 1.0, 0.2)
     else:
         by_depth = np.interp(depths, *_ORDINARY)
-    rings = [_ring(sketch, depth) for depth in depths.tolist()]
-    shares = np.concatenate(
-        [
-            share * (0.7 / len(ring) + 0.3 * (np.arange(len(ring)) == 0))
-            for share, ring in zip(by_depth, rings, strict=True)
-        ]
-    )
-    return Proposal(np.vstack(rings), shares / shares.sum(), turn_towards(sketch.steepest()))
+    parts = [_components(_ring(sketch, d), s) for d, s in zip(depths, by_depth, strict=True)]
+    centres, spreads, shares = map(np.concatenate, zip(*parts, strict=True))
+    return Proposal(centres, spreads, shares / shares.sum(), turn_towards(sketch.steepest()))
 
 
 def choose_bands(

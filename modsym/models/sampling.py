@@ -21,6 +21,7 @@ _FEWEST, _MOST = 2**10, 2**16  # nodes
 _BUDGET = 2e6  # of work for one integral; see `modsym.models.effort`
 _GROWTH = (1, 4, 16)  # of the rule, for a target that is within reach
 _WITHIN_REACH = 1e-4  # no tighter target ever is
+_TRUSTED = 0.06  # the relative standard error up to which it can be taken as it is
 _TASKS = 16
 _CELLS = 1_000_000  # values asked of the integrand at once
 _NOTHING = -1e300  # the scale of a sum of zeros
@@ -96,7 +97,10 @@ def _apply(rule: Rule, work: _Work, target: Target, normalise: bool) -> Integral
     value = total.scrambles.sum(axis=0) / masses.sum()
     spread = (total.scrambles - np.outer(masses, value)).std(axis=0, ddof=1) * SCRAMBLES**0.5
     scale = np.where(total.scale > _NOTHING, total.scale, 0.0)
-    return Integral(value, scale, np.hypot(spread, total.deviation), total.inherited)
+    error = np.hypot(spread, total.deviation)
+    # A large spread means that a few points carry the sum, and then it understates the error.
+    doubt = error / np.maximum(_TRUSTED * np.abs(value), error / 10 + 1e-300)
+    return Integral(value, scale, error * np.hypot(1.0, doubt**2), total.inherited)
 
 
 def _shortfall(found: Integral, target: Target) -> Floats:
