@@ -121,8 +121,8 @@ class Problem:
             return common
         few = len(amounts) <= _SPLIT_NAMES
         wanted = self.lattice_rtol * self.typical_loss * (0.2 if few else 0.35)
-        if self.model._sampled:  # the sampling error dwarfs that of a far coarser lattice
-            wanted *= 20
+        if self.model._sampled:  # the sampling error outweighs that of a coarser lattice
+            wanted *= 4
         elif self.classes is None:  # rounding errors cancel less well: they add up as noise
             wanted = min(wanted, amounts.mean() / 32)
         if common is not None and common.unit >= wanted / 4:
