@@ -10,28 +10,35 @@ from typing import Any
 import numpy as np
 
 from modsym.errors import InputError
+from modsym.limits import MAX_EXPONENT
 
 _MEANT = 1e-4  # a whole float whose last place is below this is taken to be exact
-_MOST_DIGITS = 100_000  # in the exponent of a decimal string
 
 
-def as_fraction(value: Any, name: str) -> Fraction:
+def as_fraction(value: Any, name: str = "A number") -> Fraction:
     """Fractions, integers and decimal strings exactly; a float as its binary value."""
     try:
         if isinstance(value, numbers.Rational):
             return Fraction(int(value.numerator), int(value.denominator))
-        if hasattr(value, "_mpf_") and math.isfinite(value):
+        if hasattr(value, "_mpf_"):
             sign, mantissa, exponent, _ = value._mpf_
-            return (-1) ** sign * int(mantissa) * Fraction(2) ** exponent
-        if isinstance(value, str) and "/" in value:
+            finite = mantissa or not exponent
+            if finite and abs(exponent) < MAX_EXPONENT * math.log2(10):
+                return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
+        elif isinstance(value, str) and "/" in value:
             return Fraction(value)
-        if not isinstance(value, str | Decimal):
+        elif isinstance(value, np.floating):
+            return Fraction(*value.as_integer_ratio())
+        elif not isinstance(value, str | Decimal):
             return Fraction(float(value))
-        if abs(Decimal(value).adjusted()) < _MOST_DIGITS:
+        elif abs(Decimal(value).adjusted()) < MAX_EXPONENT:
             return Fraction(Decimal(value))
     except (TypeError, ValueError, ArithmeticError):
         pass
-    raise InputError(f"{name} is {value!r}; give a finite number, a Fraction or a decimal string.")
+    raise InputError(
+        f"{name} is {value!r}; give a finite number, a Fraction or a decimal string, with an "
+        f"exponent under {MAX_EXPONENT:,} in size."
+    )
 
 
 def rounding(value: Any) -> Fraction:

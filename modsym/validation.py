@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Callable
 from concurrent.futures import Executor
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
@@ -76,7 +77,8 @@ def validate(
         - ``float64``: what ``sf`` gives without `dps`, or below 1e-300 what ``logsf`` implies.
           It is NaN where the method underflows.
         - ``relative_error``: ``|approximation / exact − 1|``, the truncation error.
-        - ``rounding_error``: ``|float64 / approximation − 1|``.
+        - ``rounding_error``: ``|float64 / approximation − 1|``. For `Exact` and `Auto` this is
+          their whole error, and under a copula it includes that of the factor integral.
 
         The last three hold floats, or mpf numbers if some entry lies beyond the range of floats.
 
@@ -162,16 +164,30 @@ def _default_steps(problem: Problem) -> Ints:
         if most == MAX_STEPS and deepest >= _DEPTHS[0]:
             last = min(last, max(_FEW_STEPS, 2 * top))
         top = min(last, top + top // 2)
+    below = min(least, top) - 1
+    if deepest == math.inf:  # a severity of the factor has a bound that only the tail shows
+        top = max(int(_first_steps(depth, [deepest], below, top)[0]) - 1, 0)
+        deepest = float(depth([top])[0])
+    if deepest == math.inf:  # nothing can be lost
+        return np.array([0])
 
     targets = [float(target) for target in _DEPTHS if target <= deepest]
     if len(targets) < _FEWEST_POINTS - 1:
         end = min(deepest, _DEPTHS[0])
         targets += np.linspace(0, end, _FEWEST_POINTS + 1)[1:-1].tolist()
-    low, high = np.full(len(targets), min(least, top) - 1), np.full(len(targets), top)
+    steps = _first_steps(depth, targets, below, top)
+    return np.unique(steps if deepest >= _DEPTHS[-1] else np.append(steps, top))
+
+
+def _first_steps(
+    depth: Callable[[Any], Floats], targets: list[float], below: int, top: int
+) -> Ints:
+    """The first step after `below`, and up to `top`, at which `depth` reaches each target."""
+    low, high = np.full(len(targets), below), np.full(len(targets), top)
     while (high - low > 1).any():
         shares = np.arange(_SECTIONS + 1)
         grid = low[:, None] + -((low - high)[:, None] * shares // _SECTIONS)
         short = depth(grid[:, 1:-1].ravel()).reshape(len(grid), -1) < np.array(targets)[:, None]
         passed = np.minimum(short.sum(axis=1), (grid[:, 1:] < high[:, None]).sum(axis=1))
         low, high = (grid[np.arange(len(grid)), passed + side] for side in (0, 1))
-    return np.unique(high if deepest >= _DEPTHS[-1] else np.append(high, top))
+    return high

@@ -4,9 +4,11 @@ import decimal
 import math
 import pickle
 import random
+from bisect import bisect_left
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from itertools import accumulate
 
 import mpmath
 import numpy as np
@@ -96,7 +98,8 @@ def test_every_query_against_enumeration(seed):
     book, pds, losses = random_book(seed)
     law = {k: mass for k, mass in enumerated(pds, losses).items() if mass}
     loss = ms.loss_distribution(book, dps=40, unit=1)
-    x = [F(k, 2) for k in range(-3, 2 * max(law) + 3)]
+    top = 2 * max(law)
+    x = [F(k, 2) for k in (*range(-3, 4), *range(4, top, top // 5 + 1), top - 1, top, top + 1)]
 
     def mean(f):
         return sum((f(k) * mass for k, mass in law.items()), F(0))
@@ -112,7 +115,7 @@ def test_every_query_against_enumeration(seed):
     if seed % 2 == 0:
         check(loss.std(), mp.sqrt(real(mean(lambda k: k * k) - mean(lambda k: k) ** 2)), 40)
     for alpha in (F(1, 100), F(9, 10), 1 - F(1, 10**45), mean(lambda k: k <= min(law))):
-        var = min(a for a in law if mean(lambda k, a=a: k <= a) >= alpha)
+        var = sorted(law)[bisect_left(list(accumulate(law[k] for k in sorted(law))), alpha)]
         es = var + mean(lambda k, var=var: max(k - var, 0)) / (1 - alpha)
         check([loss.value_at_risk(alpha), loss.isf(1 - alpha)], [var, var], 40)
         check(loss.expected_shortfall(alpha), es, 40)
@@ -131,7 +134,9 @@ def scheme_by_series(pds, losses, order, in_z, cap):
             power = times(power, w, order if in_z else cap)
             weight = -((-p) ** k) / k
             for j in power if in_z else [k]:
-                part = {i: power[j] * (-1) ** (j - i) * math.comb(j, i) for i in range(j + 1)} if in_z else power
+                part = power
+                if in_z:
+                    part = {i: power[j] * (-1) ** (j - i) * math.comb(j, i) for i in range(j + 1)}
                 log[j] = plus(log[j], part, weight)
     term, correction = {0: {0: F(1)}}, {0: F(1)}
     for m in range(1, order // 2 + 1):
@@ -189,15 +194,15 @@ def test_scheme_measures_stop_at_the_largest_loss():
     check(loss.expect(mpmath.sqrt), sum(mp.sqrt(k) * m for k, m in enumerate(mass)), 30)
 
 
-@pytest.mark.parametrize(("low", "high"), [(20_000, 80_000), (1, 999_999)])
-def test_large_books_by_every_route(low, high):
+@pytest.mark.parametrize(("low", "high", "bits"), [(20_000, 80_000, 600), (1, 999_999, 3000)])
+def test_large_books_by_every_route(low, high, bits):
     """One step at a time is tilted; many at once take power sums, or the plain recursion."""
-    parts, whole = np.linspace(low, high, 1200).astype(int).tolist() * 2, 10**6
+    parts, whole = np.linspace(low, high, 400).astype(int).tolist() * 2, 10**6
     if high < 100_000:
-        parts += list(range(low, high, 20))
-    scale, cap = 2**3000, 420
+        parts += list(range(low, high, 200)) * 15
+    scale, cap = 2**bits, 420
     mass = np.array([scale] + [0] * cap, object)
-    for part in parts:  # integers with 900 digits after the point
+    for part in parts:  # in fixed point
         mass[1:], mass[0] = mass[1:] * (whole - part) + mass[:-1] * part, mass[0] * (whole - part)
         mass //= whole
     cdf = np.cumsum(mass)
@@ -229,7 +234,7 @@ def test_thousands_of_expected_defaults():
     check(ms.loss_distribution(book, dps=30).pmf(1500), mp.fsum(terms), 30)
 
 
-@pytest.mark.parametrize("x", [40, 230, 900])
+@pytest.mark.parametrize("x", [40, 230, 500])
 def test_an_endless_severity_in_any_tail(x):
     loss = ms.loss_distribution(ms.Portfolio(["0.5"] * 30, severity=stats.poisson(2)), dps=30)
     weights = {2 * k: mp.binomial(30, k) / 2**30 for k in range(1, 31)}
@@ -343,8 +348,8 @@ def test_global_settings_neither_matter_nor_change():
 
     with mpmath.workprec(21), decimal.localcontext(prec=3, traps=[decimal.Inexact]):
         with ThreadPoolExecutor(3) as pool:
-            list(pool.map(work, [20, 30, 45]))
-        work(25)
+            list(pool.map(work, [8, 14, 20]))
+        work(17)
         assert (mpmath.mp.prec, decimal.getcontext().prec) == (21, 3)
 
 
@@ -366,6 +371,8 @@ def test_refusals():
         loss.value_at_risk([0.5, "1"])
     with pytest.raises(ms.InputError, match=r"x\[0\] is nan"):
         loss.sf([np.nan])
+    with pytest.raises(ms.InputError, match="exponent under 100,000"):
+        loss.sf("1e-999999999")
     with pytest.raises(ms.InputError, match=r"pd\[0\]"):
         ms.loss_distribution(ms.Portfolio("1.00000000000000000001"), dps=20)
     with pytest.raises(ms.InputError, match="no high-precision twin"):

@@ -16,7 +16,8 @@ from modsym.display import summary_table
 from modsym.errors import InputError, warn
 from modsym.limits import MAX_STEPS
 from modsym.loss.distribution import LossDistribution
-from modsym.loss.precise_inputs import Inputs, exactly
+from modsym.loss.precise_arguments import items_of, levels_of, value_of
+from modsym.loss.precise_inputs import Inputs
 from modsym.loss.precise_severity import PreciseSeverity
 from modsym.loss.precise_steps import Level, Steps
 from modsym.methods.auto import Auto
@@ -29,7 +30,6 @@ from modsym.precise.numbers import (
     Decimals,
     decimals,
     lending,
-    rational,
     rounded,
     special,
     to_mpf,
@@ -37,12 +37,12 @@ from modsym.precise.numbers import (
 )
 from modsym.precise.scheme import Scheme
 from modsym.precise.severity import Reach
+from modsym.rationals import as_fraction
 
 if TYPE_CHECKING:
     import pandas
 
 _SPARE = 3  # digits beyond dps that are right too, so that rounding to dps is almost surely right
-_FLOAT_SLACK = Fraction(4, 10**15)  # a float level this near a probability is meant to equal it
 _QUERIES = ("sf", "cdf", "pmf", "stop_loss", "value_at_risk", "expected_shortfall")
 
 
@@ -120,7 +120,7 @@ class PreciseLossDistribution(LossDistribution):
         near_one = np.flatnonzero([Decimal("0.5") < tail < Decimal("1.5") for tail in tails])
         with working(self._digits + 5):
             result = decimals(tail.ln() if tail >= 0 else Decimal("NaN") for tail in tails)
-            rest = self._at("cdf", _items(x)[near_one])
+            rest = self._at("cdf", items_of(x)[near_one])
             result[near_one] = [special("log1p", -cdf) for cdf in rest]
         return self._numbers(result, x)
 
@@ -141,22 +141,22 @@ class PreciseLossDistribution(LossDistribution):
 
     def ppf(self, q: Any) -> Any:
         """The least x with P(L <= x) >= q. At 0 and 1, the least and the greatest loss."""
-        return self._numbers(self._quantiles(_levels(q, "q", False)), q)
+        return self._numbers(self._quantiles(levels_of(q, "q", False)), q)
 
     def isf(self, q: Any) -> Any:
         """The least x with P(L > x) <= q. At 1 and 0, the least and the greatest loss."""
-        levels = [Level(1 - tail, slack) for tail, slack in _levels(q, "q", False)]
+        levels = [Level(1 - tail, slack) for tail, slack in levels_of(q, "q", False)]
         return self._numbers(self._quantiles(levels), q)
 
     def value_at_risk(self, alpha: Any) -> Any:
         """The least x with P(L <= x) >= alpha."""
-        return self._numbers(self._quantiles(_levels(alpha, "alpha", True)), alpha)
+        return self._numbers(self._quantiles(levels_of(alpha, "alpha", True)), alpha)
 
     def expected_shortfall(self, alpha: Any) -> Any:
         """VaR + E[(L − VaR)⁺] / (1 − alpha): the mean of the VaRs above `alpha`."""
-        _levels(alpha, "alpha", True)
+        levels_of(alpha, "alpha", True)
         # ES is continuous in alpha, so a float needs no slack and is its binary value.
-        tails, steps = [1 - rational(level) for level in _items(alpha)], self._steps
+        tails, steps = [1 - as_fraction(level) for level in items_of(alpha)], self._steps
         var = steps.quantiles([Level(tail) for tail in tails], self._digits)
         # No real loss passes the largest one, so the scheme's mass up there counts as on it.
         calls = self._values("call", var)
@@ -186,7 +186,7 @@ class PreciseLossDistribution(LossDistribution):
         def values(steps: list[int], digits: int) -> Decimals:
             with lending(digits):
                 amounts = (to_mpf(step * self._inputs.unit, digits) for step in steps)
-                return decimals(_call(f, amount, coarse) for amount in amounts)
+                return decimals(value_of(f, amount, coarse) for amount in amounts)
 
         result = self._steps.expect(values, self._digits)
         if coarse and self._dps > 14:
@@ -205,7 +205,7 @@ class PreciseLossDistribution(LossDistribution):
         import pandas
 
         checks.single(checks.levels(confidence, "confidence"), "confidence")
-        levels = _items(alpha)
+        levels = items_of(alpha)
         var, es = self.value_at_risk(levels), self.expected_shortfall(levels)
         columns = {"alpha": checks.as_floats(levels, "alpha"), "var": var, "es": es}
         errors = {"var_error": self._error(var * 0), "es_error": self._error(es)}
@@ -215,7 +215,7 @@ class PreciseLossDistribution(LossDistribution):
         """A query's results, in the columns of `LossDistribution.explain`; see `report`."""
         import pandas
 
-        values = getattr(self, checks.one_of(query, "query", _QUERIES))(_items(at))
+        values = getattr(self, checks.one_of(query, "query", _QUERIES))(items_of(at))
         route = "exact recursion" if self._steps.law.scheme is None else "mod-Poisson scheme"
         columns = {"at": checks.as_floats(at, "at").ravel(), "value": values}
         errors: dict[str, Any] = {f"{source}_error": 0.0 for source in SOURCES}
@@ -230,7 +230,7 @@ class PreciseLossDistribution(LossDistribution):
 
     def _positions(self, x: Any, name: str = "x") -> list[Fraction]:
         checks.amounts(x, name)
-        return [self._inputs.position(amount) for amount in _items(x)]
+        return [self._inputs.position(amount) for amount in items_of(x)]
 
     def _at(self, kind: str, x: Any) -> Decimals:
         positions = self._positions(x)
@@ -278,45 +278,3 @@ class PreciseLossDistribution(LossDistribution):
         rows = {"names": f"{len(self._problem.book):,}", "model": self._problem.model}
         rows |= {"method": self._method, "lattice unit": f"{self.unit:,.10g} ({fit})"}
         return summary_table("Loss distribution", {**rows, "digits": self._dps})
-
-
-def _items(values: Any) -> np.ndarray:
-    """The numbers in an argument, each as the kind of number it was given."""
-    return np.array(values, dtype=object).ravel()
-
-
-def _levels(values: Any, name: str, strict: bool) -> list[Level]:
-    """The tails 1 − value. A float is the decimal that was typed, give or take its rounding."""
-    floats, levels = checks.probabilities(values, name), []
-    for i, item in enumerate(_items(values)):
-        value = exactly(item)
-        if not (0 < value < 1 if strict else 0 <= value <= 1):
-            rule = "strictly between 0 and 1 (write 99% as 0.99)" if strict else "in [0, 1]"
-            place = checks.place(name, floats.shape, i)
-            raise InputError(f"{place} is {item!r}; it must lie {rule}.")
-        typed = isinstance(value, float)
-        levels.append(Level(1 - Fraction(str(value) if typed else value), _FLOAT_SLACK * typed))
-    return levels
-
-
-def _call(f: Callable[[Any], Any], amount: Any, coarse: list[float]) -> Decimal:
-    """f(amount). Amounts at which it went through float64 are added to `coarse`."""
-    try:
-        result, in_floats = f(amount), False
-    except (TypeError, AttributeError):
-        result, in_floats = f(float(amount)), True
-    if np.ndim(result):
-        raise InputError("f returns several values for one amount; it must return one number.")
-    result = np.asarray(result).item()
-    try:
-        value = rational(result)
-    except (TypeError, ValueError, ArithmeticError):
-        raise InputError(
-            f"f({float(amount):g}) is {result}; f must be a finite number on every loss."
-        ) from None
-    # A float such as 1.0 or 0.25 is exact; one that fills its mantissa has been rounded.
-    if (in_floats or isinstance(result, float)) and value != 0:
-        odd = value.numerator // (value.numerator & -value.numerator)
-        if odd.bit_length() > 32:
-            coarse.append(float(amount))
-    return rounded(value)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from modsym import checks
 from modsym.errors import InputError
 from modsym.limits import MAX_PRECISE_NAMES, MAX_STEPS
 from modsym.methods.problem import Problem
@@ -17,16 +18,17 @@ from modsym.models.gaussian import GaussianCopula
 from modsym.portfolio.book import Portfolio, is_constant
 from modsym.portfolio.lattice import as_decimal
 from modsym.precise.names import Holding, Names
-from modsym.precise.numbers import Rational, is_mpf, rational, rounded, working
+from modsym.precise.numbers import Rational, is_mpf, rounded, working
+from modsym.rationals import as_fraction
 
-_LEAST_RESIDUAL = Fraction(
-    1, 10**9
-)  # of 1 − ρ; below it conditional PDs leave even Decimal's range
+# Of 1 − ρ; below it conditional PDs leave even Decimal's range.
+_LEAST_RESIDUAL = Fraction(1, 10**9)
 
 
-def exactly(value: Any) -> Rational:
+def exactly(value: Any, name: str) -> Rational:
     """A float as it is, and anything else as a Fraction."""
-    return float(value) if isinstance(value, float | np.float32 | np.float16) else rational(value)
+    is_float = isinstance(value, float | np.float32 | np.float16)
+    return float(value) if is_float else as_fraction(value, name)
 
 
 class Inputs:
@@ -78,11 +80,9 @@ class Inputs:
 
     def position(self, amount: Any) -> Fraction:
         """An amount in steps. A float, or an mpf, within its own rounding of a step is on it."""
-        far = 4 * MAX_STEPS
-        try:
-            position = rational(amount) / self.unit
-        except (ValueError, OverflowError):  # infinite
-            return Fraction(far if float(amount) > 0 else -far)
+        if math.isinf(near := float(checks.as_floats(amount, "x"))):
+            return Fraction(math.copysign(4 * MAX_STEPS, near))
+        position = as_fraction(amount, "An amount") / self.unit
         if isinstance(amount, str | Fraction | Decimal):
             return position
         if is_mpf(amount) and amount._mpf_[3] > 53:
@@ -102,7 +102,7 @@ def _unit_column(column: np.ndarray, name: str) -> list[Rational]:
         return _unit_column(column[:1], name) * len(column)
     if column.dtype.kind == "f":
         return column.tolist()
-    values = [exactly(value) for value in column]
+    values = [exactly(value, f"{name}[{i}]") for i, value in enumerate(column)]
     for i, value in enumerate(values):
         if not 0 <= value <= 1:
             raise InputError(f"{name}[{i}] is {column[i]!r}; it must lie in [0, 1].")
@@ -115,8 +115,9 @@ def _rho(problem: Problem, pd: list[Rational], dps: int) -> list[Rational]:
         return [0.0] * len(pd)
     if type(model) is not GaussianCopula or model._factors is not None:
         raise InputError(
-            f"model is {model!r}, which has no high-precision twin. With dps give None or the "
-            "one-factor GaussianCopula(rho=...); or leave out dps."
+            f"model is {model!r}, which has no high-precision twin. With dps, and in validate, "
+            "give None or the one-factor GaussianCopula(rho=...). Without dps, explain() gives the "
+            "errors under any model."
         )
     if isinstance(model._given, str) and model._given == "basel":
         return _basel(pd, dps)
@@ -166,7 +167,7 @@ def _amounts(book: Portfolio) -> tuple[list[Fraction], list[int]]:
 
 
 def _meant(value: Any) -> Fraction:
-    number = exactly(value)
+    number = exactly(value, "An exposure or lgd")
     return as_decimal(number) if isinstance(number, float) else number
 
 

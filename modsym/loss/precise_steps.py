@@ -108,9 +108,8 @@ class Steps:
         with working(digits):
             floor, strike = min(np.abs(calls)), 2 * max(steps) + _WHOLE
             while 2 * strike < self.most:
-                if abs(
-                    self.values("call", [strike], 2, floor * tiny(digits + 3))[0]
-                ) < floor * tiny(digits + 2):
+                call = self.values("call", [strike], 2, floor * tiny(digits + 3))[0]
+                if abs(call) < floor * tiny(digits + 2):
                     return ZERO
                 strike *= 2
             return self.values("call", [self.most], digits, floor)[0]
@@ -140,9 +139,8 @@ class Steps:
             if added <= size * tiny(digits + 2):
                 left = abs(self.values("sf", [last], _SCOUTING)[0])
                 at_most = abs(f([self.most], _SCOUTING)[0]) if bounded else ZERO
-                if left <= tiny(digits + 2 if size else 1000) and left * at_most <= size * tiny(
-                    digits
-                ):
+                spent = left <= tiny(digits + 2 if size else 1000)
+                if spent and left * at_most <= size * tiny(digits):
                     break
             first, last, steps = last + 1, last + last // 2 + 64, None
             last = min(last, self.most) if bounded else last

@@ -1,1 +1,1 @@
-"""High-precision twins of the float64 path, with which they share no code."""
+"""High-precision twins of the float64 path, with which they share no formula."""

@@ -138,7 +138,7 @@ class PreciseLaw:
                 break  # most likely a loss that cannot occur
             smallest = max(min(np.abs(value[todo]), default=ONE), floor)
             seen = smallest > least * tiny(digits - 2) or smallest == floor > 0
-            depth = 1 - smallest.adjusted() if seen else 4 * (depth + digits)
+            depth = 1 - smallest.adjusted() if seen else 2 * (depth + digits)
         if len(todo):
             value[todo], size[todo] = self._integrate(kind, steps[todo], digits, None, floor)[:2]
         return Sample(value, size)

@@ -64,22 +64,6 @@ def is_mpf(value: Any) -> bool:
     return hasattr(value, "_mpf_")
 
 
-def rational(value: Any) -> Fraction:
-    """The exact value of a finite number or a decimal string."""
-    if isinstance(value, np.integer | np.bool_):
-        return Fraction(int(value))
-    if is_mpf(value):
-        sign, mantissa, exponent, _ = value._mpf_
-        if exponent and not mantissa:
-            raise ValueError("not finite")
-        return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
-    if hasattr(value, "as_integer_ratio"):
-        return Fraction(*value.as_integer_ratio())
-    if hasattr(value, "denominator"):
-        return Fraction(int(value.numerator), int(value.denominator))
-    return Fraction(value if isinstance(value, str) else float(value))
-
-
 def rounded(value: Any) -> Decimal:
     """A Fraction, float, integer or finite mpf at the working precision."""
     if isinstance(value, float | int | Decimal):

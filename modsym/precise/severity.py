@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from modsym.precise.measure import require_room
-from modsym.precise.numbers import ONE, ZERO, precision, rational, rounded, tiny
+from modsym.precise.numbers import ONE, ZERO, precision, rounded, tiny
+from modsym.rationals import as_fraction
 
 Table = list[tuple[int, Decimal]]  # the values that Z takes, ascending, with their chances
 
@@ -94,14 +95,14 @@ def tabulate(law: Any, reach: Reach) -> Table:
     """The table of an exact and valid law, scaled to sum to 1."""
     if (found := family_of(law)) is not None:
         name, shapes, shift = found
-        weights = _weights(_FAMILIES[name](*map(rational, shapes)), reach)
+        weights = _weights(_FAMILIES[name](*map(as_fraction, shapes)), reach)
         pairs = [(k + int(shift), weight) for k, weight in weights]
     elif hasattr(law, "pmf"):
         listed = getattr(law, "dist", law)
         values = listed.xk + (law.support()[0] - listed.xk[0])
-        pairs = [(int(k), rounded(rational(p))) for k, p in zip(values, listed.pk, strict=True)]
+        pairs = [(int(k), rounded(as_fraction(p))) for k, p in zip(values, listed.pk, strict=True)]
     else:
-        pairs = [(k, rounded(rational(p))) for k, p in enumerate(law)]
+        pairs = [(k, rounded(as_fraction(p))) for k, p in enumerate(law)]
     whole = sum(weight for _, weight in pairs)
     return [(k, weight / whole) for k, weight in pairs if weight > 0]
 
