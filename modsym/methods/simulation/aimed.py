@@ -62,7 +62,8 @@ class AimedSampler(Sampler):
         if self.certain:
             return PLAIN
         depth = float(ndtri(level) if level < tail else -ndtri(tail))
-        rung, seen = self._ladder.rung_at_depth(depth), []
+        rung = self._ladder.rung_at_depth(depth)
+        seen: list[tuple[float, float]] = []
         while rung not in seen and len(seen) < _MOST_MOVES:
             seen.append(rung)
             rung = self._ladder.rung(self._next_threshold(rung, level, tail))

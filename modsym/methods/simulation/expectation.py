@@ -88,6 +88,7 @@ def _stratum(sampler: Sampler, function: Function, aim: Aim, start: float, end: 
         lacking += count * _largest(sampler, function, giant, giant)
     values = values * (math.exp(sample.scale) / sampler.runs)
     weights = sample.sums[WEIGHT, some]
-    mean, root = values @ weights, math.hypot(*values * np.sqrt(sample.sums[SQUARE, some]))
+    mean, size = float(values @ weights), float(np.abs(values) @ weights)
+    root = math.hypot(*values * np.sqrt(sample.sums[SQUARE, some]))
     error = root * math.sqrt(max(1 - (mean / root) ** 2 / sampler.runs, 0.0)) if root else 0.0
-    return _Stratum(mean, error, np.abs(values) @ weights, root, lacking)
+    return _Stratum(mean, error, size, root, lacking)

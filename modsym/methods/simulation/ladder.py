@@ -111,7 +111,7 @@ class Ladder:
     def _extremes(self, radius: float) -> Floats:
         model = self._book.model
         if not isinstance(model, GaussianCopula) or model._factors is None:
-            return np.kron(np.eye(model._dimension), [[-1.0], [1.0]])
+            return np.vstack([-np.eye(model._dimension), np.eye(model._dimension)])
         states = model._sketch(self._problem.book, model._factors).extremes(radius)
         return states / np.maximum(np.linalg.norm(states, axis=1, keepdims=True), 1e-9)
 

@@ -2,7 +2,8 @@
 
 Where sectors are nearly independent, a large loss may come from any few of them, and no short
 list of shifts covers the combinations. But tilting the loss by exp(θ·L) then leaves the factors
-independent, each with a law that one scan along its axis gives.
+independent, each with a law that one scan along its axis gives. With some correlation that is
+still roughly so, if the scans pass through the tilted mean.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ _MIDDLES = np.arange(-_END, _END, _WIDTH) + _WIDTH / 2  # of the cells
 _OUTWARDS = np.array([1.0, 2.0, 3.0, 4.0, 5.0, 6.5, 8.5, 11.0, 15.0, 22.0, _END])
 _KNOTS = np.r_[-_OUTWARDS[::-1], 0.0, _OUTWARDS]
 _INTERPOLATION = np.array([np.interp(_MIDDLES, _KNOTS, unit) for unit in np.eye(len(_KNOTS))])
-_SPANS = (4.0, 1.0, 0.25, 0.06)  # of log θ, on either side, in ever finer searches
+_SPANS = (4.0, 1.0, 0.5, 0.25, 0.06)  # of log θ, on either side, in ever finer searches
 
 
 @dataclass(frozen=True)
@@ -56,16 +57,19 @@ def fit_product(book: GroupedBook, tilt: Tilt) -> Product | None:
         return None
     if math.isinf(theta):  # names with no term of their own default only farther out
         theta = math.copysign(20.0 / tilt.cap, theta)
-    nodes = (axes.T[:, None] * _KNOTS[:, None]).reshape(-1, len(axes))
     theta *= math.exp(-_SPANS[0])  # the factors add variance, so less tilt is needed
+    centre = np.zeros(len(axes))
     for span in _SPANS:
         thetas = theta * np.exp(np.linspace(-span, span, 9))
-        scans = tilt.cumulants(book, nodes, thetas).T.reshape(len(thetas), len(axes), -1)
-        centre = scans[:, 0, len(_OUTWARDS)]
-        log_masses = (scans - centre[:, None, None]) @ _INTERPOLATION - _MIDDLES**2 / 2
+        moves = axes.T[:, None] * (_KNOTS - centre[:, None])[:, :, None]
+        nodes = axes @ centre + np.vstack([np.zeros(len(axes)), *moves])
+        found = tilt.cumulants(book, nodes, thetas)
+        scans = (found[1:] - found[0]).T.reshape(len(thetas), len(axes), -1)
+        log_masses = scans @ _INTERPOLATION - _MIDDLES**2 / 2
         totals = logsumexp(log_masses, axis=2)
-        best = int(np.argmin(centre + totals.sum(axis=1) - thetas * tilt.goal))
+        best = int(np.argmin(found[0] + totals.sum(axis=1) - thetas * tilt.goal))
         theta = thetas[best]
+        centre = np.exp(log_masses[best] - totals[best, :, None]) @ _MIDDLES
     return Product(axes, log_masses[best] - totals[best, :, None])
 
 

@@ -20,7 +20,8 @@ _HEAVIEST = 200.0  # a log-weight; heavier runs lie on the side of the goal that
 class Sample:
     """Distinct losses, ascending, and for each the number of runs, their Σw and their Σw².
 
-    The weights w are multiples of ``exp(scale)``. A loss marked in `pooled` is the mean of close ones.
+    The weights w are multiples of ``exp(scale)``. A loss marked in `pooled` is the mean of close
+    ones.
     """
 
     losses: Floats
