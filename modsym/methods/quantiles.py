@@ -99,7 +99,7 @@ class _Search:
         return float(x0 + (x1 - x0) * share)
 
 
-def _first_guess(mixture: Mixture, level: Floats, tail: Floats) -> tuple[Floats, Floats]:
+def first_guess(mixture: Mixture, level: Floats, tail: Floats) -> tuple[Floats, Floats]:
     """The conditional mean at the factor's own quantile, widened by the noise around it."""
     score = np.where(level < 0.5, -ndtri(level), ndtri(tail))
     dimension = mixture.problem.model._dimension
@@ -121,9 +121,7 @@ def find_quantiles(
     least, most = mixture.problem.span
     batch = mixture.first.batch
     centre, radius = (
-        _first_guess(mixture, level, tail)
-        if near is None
-        else (near, np.full(len(near), batch / 2))
+        first_guess(mixture, level, tail) if near is None else (near, np.full(len(near), batch / 2))
     )
     searches = [
         _Search(min(a, b), a < b, least - 1, most, c, r, float(a >= b), float(a < b))
