@@ -28,12 +28,15 @@ def for_numpy(formula: Formula) -> Function:
 
 @cache
 def for_numba(formula: Formula) -> Function:
-    """Compiled on its first call, once for all orders."""
+    """Compiled on its first call, once for all orders and all formulas that call it."""
     import numba
 
     jit = numba.njit(nogil=True, error_model="numpy")
     source = PythonPrinter(decorator="jit").source([formula])
-    return _define(source, formula, np=np, math=math, jit=jit)
+    function = _define(source, formula, np=np, math=math, jit=jit)
+    names = getattr(function, "py_func", function).__globals__
+    names.update({callee.name: for_numba(callee) for callee in formula.calls()})
+    return function
 
 
 @cache

@@ -1,6 +1,7 @@
 """The kernels of a derivation: functions of its inputs that check them and broadcast."""
 
 import inspect
+import keyword
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -45,6 +46,14 @@ class Kernel:
     basis: str
     law: tuple[sympy.Expr, ...] | None = None
 
+    def __post_init__(self) -> None:
+        for name in self._names:
+            if not name.isidentifier() or keyword.iskeyword(name):
+                raise InputError(
+                    f"The law of Z uses the symbol {name!r}, which cannot name an argument of a "
+                    "kernel; rename it."
+                )
+
     @property
     def _parameters(self) -> list[sympy.Symbol]:
         return sorted({s for moment in self.law or () for s in moment.free_symbols}, key=str)
@@ -58,7 +67,7 @@ class Kernel:
         if self.basis == "power_sums":
             return names
         if self.law is not None:
-            return names + [sympy.pycode(sympy.Symbol(s.name)) for s in self._parameters]
+            return names + [symbol.name for symbol in self._parameters]
         return names + [f"f{k}" for k in range(1, self.order + 1)]
 
     @property
@@ -117,7 +126,7 @@ class Kernel:
         if self.basis == "power_sums":
             return p, None
         if self.law is not None:
-            rest = modules(self._parameters, self.law, rest)
+            rest = [*modules(self._parameters, self.law, rest), 0.0]  # no b_k needs the last f
         return p, [1.0, *rest[: self.order]]
 
     def _from_power_sums(self, values: list[Floats]) -> Floats:
@@ -193,8 +202,8 @@ def _cells(given: dict[str, Any]) -> np.ndarray:
 
 def _float_law(symbols: Any, law: Any, values: Sequence[Floats]) -> list[Any]:
     with np.errstate(all="ignore"):
-        moments = sympy.lambdify(symbols, [m.evalf(17) for m in law], ["scipy", "numpy"])(*values)
-    return [np.asarray(moment, dtype=float) for moment in moments]
+        function = sympy.lambdify(symbols, [m.evalf(17) for m in law], "scipy", dummify=True)
+        return [np.asarray(moment, dtype=float) for moment in function(*values)]
 
 
 def _precise_law(context: Any, symbols: Any, law: Any, values: Sequence[Any]) -> list[Any]:

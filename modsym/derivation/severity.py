@@ -1,5 +1,6 @@
 """From a user's law of Z to its factorial moments."""
 
+import math
 from decimal import Decimal
 from typing import Any
 
@@ -53,7 +54,8 @@ def _exact(value: Any, name: str) -> sympy.Expr:
         if value.is_real is False or value is sympy.nan:
             raise InputError(f"{name} is {value}; give a finite real number or a symbol.")
         return value
-    typed = str(value) if isinstance(value, float | np.floating | sympy.Float) else value
+    is_float = isinstance(value, float | np.floating | sympy.Float) and math.isfinite(value)
+    typed = str(value) if is_float else value
     return sympy.Rational(as_fraction(typed, name))
 
 
@@ -74,6 +76,10 @@ def _of_variable(variable: sympy.Expr, orders: range) -> tuple[sympy.Expr, ...]:
     for symbol in variable.free_symbols:
         if getattr(getattr(symbol, "pspace", None), "is_Continuous", False):
             raise InputError(f"{symbol} is continuous, but Z takes the values 0, 1, 2, ...")
+    if not _counts(variable):
+        raise InputError(
+            f"{variable} is not known to take only the values 0, 1, 2, ..., as Z must."
+        )
     moments = tuple(severities.of_variable(variable, j) for j in orders)
     for j, moment in zip(orders, moments, strict=True):
         if moment.has(sympy.oo, sympy.zoo, sympy.nan) or moment.is_negative:
@@ -84,9 +90,24 @@ def _of_variable(variable: sympy.Expr, orders: range) -> tuple[sympy.Expr, ...]:
     return moments
 
 
+def _counts(variable: sympy.Expr) -> bool:
+    """Whether it takes whole values only and, if they are few enough to list, none below 0."""
+    from sympy import stats
+
+    space = stats.pspace(variable)
+    if getattr(space, "is_Finite", False) and not getattr(space, "_is_symbolic", False):
+        law = getattr(density := stats.density(variable), "dict", density)
+        if isinstance(law, dict | sympy.Dict):
+            return not any(z.is_integer is False or z.is_negative or z.is_Float for z in law)
+    whole = {symbol: sympy.Dummy(integer=True) for symbol in variable.free_symbols}
+    return bool(variable.xreplace(whole).is_integer)
+
+
 def _without_clashes(moments: tuple[sympy.Expr, ...]) -> tuple[sympy.Expr, ...]:
     for symbol in {symbol for moment in moments for symbol in moment.free_symbols}:
         name = symbol.name
-        if name in (LAMBDA.name, "x", "K") or (name[0] == "p" and name[1:].isdigit()):
-            raise InputError(f"The law of Z uses the symbol {name}, which the scheme has taken.")
+        if name in (LAMBDA.name, "x", "K") or (name[:1] == "p" and name[1:].isdigit()):
+            raise InputError(
+                f"The law of Z uses the symbol {name}, which the scheme has taken; rename it."
+            )
     return moments

@@ -27,4 +27,6 @@ def of_variable(variable: sympy.Expr, j: int) -> sympy.Expr:
         name = type(law).__name__.removesuffix("Distribution").lower()
         if law is not None and name in NAMED:  # sympy takes seconds to sum these series
             return NAMED[name](law.args[0], j)
+        if law is not None and name == "binomial" and law.args[2:] == (1, 0):
+            return NAMED["constant"](law.args[0], j) * law.args[1] ** j
     return sympy.simplify(stats.E(sympy.expand(NAMED["constant"](variable, j))).doit())
