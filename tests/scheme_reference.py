@@ -129,7 +129,9 @@ def scheme_masses(pd, size, severity, order, last, in_z=False):
         sums, w = power_sums(pd[size == steps], order), -one
         for z, chance in enumerate(table):
             jumps[z * steps] = jumps.get(z * steps, 0) + sums[1] * chance
-            w = w + [chance * (comb(z * steps, j) if in_z else z * steps == j) for j in range(length)]
+            w = w + [
+                chance * (comb(z * steps, j) if in_z else z * steps == j) for j in range(length)
+            ]
         b, moved, terms = coefficients(sums, order), terms, [one * 0] * (order + 1)
         for j in range(order + 1):
             terms[j:] = [term + part * b[j] for term, part in zip(terms[j:], moved, strict=True)]

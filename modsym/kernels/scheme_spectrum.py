@@ -1,10 +1,10 @@
 """The mod-Poisson scheme on a tilted Fourier grid; see `modsym.kernels.scheme_bounds` for groups.
 
 On a grid of `size` points, frequency j stands for θ = −2πj/size, as in ``numpy.fft``.
+The power sums are held as ``powers[k, real | imaginary, frequency]``, so that their loops use SIMD.
 """
 
 import cmath
-import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from modsym.kernels.scheme_bounds import Groups
 Complexes = NDArray[np.complex128]
 
 _UNSEEN = 1e-24  # a term of a power sum that cannot show in any result
+_BLOCK = 256  # frequencies whose power sums stay in the cache while the groups go by
 
 
 @compiled
@@ -51,56 +52,72 @@ def add_spikes(groups: Groups, rate: Floats, chosen: Ints, series: Floats) -> No
 
 
 @vectorised
-def add_powers(sums: Floats, v: Complexes, first: int, powers: Complexes) -> None:
-    """Add ``sums[k] * v^k`` to ``powers[k]``, for k from `first` up."""
-    power = v.copy()
-    for k in range(1, len(powers)):
-        row, share = powers[k], sums[k] if k >= first else 0.0
+def add_powers(sums: Floats, v: Complexes, powers: Floats, at: int, work: Floats) -> None:
+    """Add ``sums[k] * v^k`` to P_k from the frequency `at` on, for k >= 2.
+
+    `work` has four rows at least as long as `v`.
+    """
+    v_real, v_imag, real, imag = work[0], work[1], work[2], work[3]
+    for i in range(v.size):
+        real[i] = v_real[i] = v[i].real
+        imag[i] = v_imag[i] = v[i].imag
+    for k in range(2, len(powers)):
+        to_real, to_imag, share = powers[k, 0, at:], powers[k, 1, at:], sums[k]
         for i in range(v.size):
-            row[i] += share * power[i]
-            power[i] *= v[i]
+            x = real[i] * v_real[i] - imag[i] * v_imag[i]
+            y = real[i] * v_imag[i] + imag[i] * v_real[i]
+            real[i], imag[i] = x, y
+        for i in range(v.size):
+            to_real[i] += share * real[i]
+            to_imag[i] += share * imag[i]
 
 
 @compiled
 def add_directly(
     groups: Groups, rate: Floats, centre: Floats, chosen: Ints, alive: Ints, turns: Complexes,
-    first: int, powers: Complexes,
+    with_mean: bool, powers: Floats,
 ) -> None:  # fmt: skip
-    """Add the chosen groups' terms of P_k at the frequencies `alive`, for k from `first` up.
+    """Add the chosen groups' terms of P_2, P_3, ... at the frequencies `alive`.
 
-    ``turns[j]`` is e^(iθ) − 1. With `first` 1, P_1 is counted from its value at θ = 0.
+    ``turns[j]`` is e^(iθ) − 1. `with_mean` adds P_1 too, counted from its value at θ = 0.
     """
     _, sums, start, offset, _, _ = groups
-    size, v = turns.size, np.empty(alive.size, np.complex128)
-    for group in chosen:
-        v[:] = 0.0
-        for atom in range(start[group], start[group + 1]):
-            if rate[atom] > _UNSEEN:
-                stride, place, last = offset[atom] % size, 0, 0
-                for i in range(alive.size):
-                    place += stride * (alive[i] - last)
-                    if place >= size:
-                        place = place - size if place < 2 * size else place % size
-                    last = alive[i]
-                    v[i] += rate[atom] * turns[place]
-        for i in range(alive.size):
-            if first == 1:
-                powers[1, i] += sums[group, 1] * v[i]
-            v[i] += centre[group]
-        add_powers(sums[group], v, 2, powers)
+    size, work = turns.size, np.empty((4, _BLOCK))
+    for at in range(0, alive.size, _BLOCK):
+        block = alive[at : at + _BLOCK]
+        v = np.empty(block.size, np.complex128)
+        for group in chosen:
+            v[:] = 0.0
+            for atom in range(start[group], start[group + 1]):
+                if rate[atom] > _UNSEEN:
+                    stride, place, last, share = offset[atom] % size, 0, 0, rate[atom]
+                    for i in range(block.size):
+                        place += stride * (block[i] - last)
+                        place -= size * (place >= size)
+                        if place >= size:
+                            place %= size
+                        last, turn = block[i], turns[place]
+                        v[i] += complex(share * turn.real, share * turn.imag)
+            for i in range(block.size):
+                if with_mean:
+                    powers[1, 0, at + i] += sums[group, 1] * v[i].real
+                    powers[1, 1, at + i] += sums[group, 1] * v[i].imag
+                v[i] += centre[group]
+            add_powers(sums[group], v, powers, at, work)
 
 
 @compiled
-def sum_scheme(powers: Complexes, orders: Ints) -> tuple[Complexes, Floats]:
+def sum_scheme(powers: Floats, orders: Ints) -> tuple[Complexes, Floats]:
     """exp(P_1)·Σ b_k(P) up to each order, and the size of its terms; a column a frequency."""
-    count, top = powers.shape[1], len(powers) - 1
+    count, top = powers.shape[2], len(powers) - 1
     spectrum, size = np.empty((orders.size, count), np.complex128), np.empty((orders.size, count))
     p, b = np.empty(top + 1, np.complex128), np.empty(top + 1, np.complex128)
     for i in range(count):
-        for k in range(top + 1):
-            p[k] = powers[k, i]
+        for k in range(1, top + 1):
+            p[k] = complex(powers[k, 0, i], powers[k, 1, i])
         generated.coefficients(top, p, b)
-        reference, modulus = cmath.exp(p[1]), math.exp(p[1].real)
+        reference = cmath.exp(p[1])
+        modulus = abs(reference.real) + abs(reference.imag)
         total, parts, k = 1.0 + 0.0j, 1.0, 2
         for row in range(orders.size):
             while k <= orders[row]:

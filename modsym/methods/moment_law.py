@@ -19,6 +19,7 @@ from modsym.portfolio.lattice import Lattice
 _ROUNDING_LIMIT = 1e-6  # of a result, from the last place of the moments
 _COUNTS = Lattice(Fraction(1), np.zeros(0, np.int64))
 _QUERIES = {CDF: "cdf", PMF: "pmf", SF: "sf", CALL: "stop_loss"}
+_TIE = 1 + 4e-15  # a probability this close to its level has reached it
 _REACH = 45  # deviations from the mean that hold all the mass a float can show
 
 # Rows of a table of results, as multiples of exp(_SCALE).
@@ -31,7 +32,9 @@ def _scheme(moments: Sequence[Fraction]) -> tuple[float, Floats]:
     mean, b = float(moments[0]), [Fraction(0)] * (len(moments) + 1)
     exact(len(moments), -1, [Fraction(1), *moments], b)
     scale, largest = Fraction(generated.scale(mean)), Fraction(10) ** 250
-    return mean, np.array([max(-largest, min(c / scale**k, largest)) for k, c in enumerate(b)], float)
+    return mean, np.array(
+        [max(-largest, min(c / scale**k, largest)) for k, c in enumerate(b)], float
+    )
 
 
 class MomentLaw(Law):
@@ -60,7 +63,8 @@ class MomentLaw(Law):
         table = np.zeros((4, len(steps)))
         below, above = steps < 0, steps >= (MAX_STEPS if self._mean else kind == PMF)
         if kind != PMF:
-            table[_VALUE] = {CDF: above, SF: below, CALL: below * (self._mean - steps)}[kind]
+            shortfall = np.where(below, self._mean - steps, 0.0)
+            table[_VALUE] = {CDF: above, SF: below, CALL: shortfall}[kind]
         inside = ~(below | above)
         if not self._mean:
             table[_VALUE, inside] = 1.0
@@ -110,6 +114,11 @@ class MomentLaw(Law):
                 "needs a count that is nearly Poisson, and a tail that is not far out.",
             ),
         )
+        if self.order < 2 and self._mean:
+            estimate.doubts.append(
+                "With the mean alone this is the Poisson law, whose error is not known. Give more "
+                "moments."
+            )
         for bad, error, cause in reasons:
             if bad.any():
                 first = int(np.argmax(bad))
@@ -126,7 +135,9 @@ class MomentLaw(Law):
         if kind == PMF:
             table[:, part > 0] = 0.0
         elif kind == CALL:  # linear between steps
-            table[:_SCALE] = (1 - part) * _plain(table) + part * _plain(self._table(CALL, steps + 1))
+            table[:_SCALE] = (1 - part) * _plain(table) + part * _plain(
+                self._table(CALL, steps + 1)
+            )
             table[_VALUE, x < 0], table[_SCALE] = self._mean - x[x < 0], 0.0
         with np.errstate(divide="ignore"):
             least = np.exp(np.minimum(np.log(floor) - table[_SCALE], 700.0))
@@ -143,7 +154,7 @@ class MomentLaw(Law):
         found, chance = np.empty(len(level), np.int64), np.empty((3, len(level)))
         # A signed law can cross a level many times. The crossing nearest the mean is the real one.
         for i, (low, high) in enumerate(zip(level, tail, strict=True)):
-            reached = cdf[_VALUE] >= low * (1 - 4e-15) if low < high else sf[_VALUE] <= high * (1 + 4e-15)
+            reached = cdf[_VALUE] >= low / _TIE if low < high else sf[_VALUE] <= high * _TIE
             if reached[middle]:
                 found[i] = np.flatnonzero(np.r_[True, ~reached[:middle]])[-1]
             else:
@@ -153,6 +164,9 @@ class MomentLaw(Law):
         mass = np.abs(_plain(self._table(PMF, steps[found]))[_VALUE])
         with np.errstate(over="ignore"):
             var[1:_SCALE] = np.floor(chance[1:] / np.maximum(mass, SMALLEST) + 0.5)
+        # Where the probability itself is in doubt, the crossing may be anywhere.
+        astray = chance[1:] > 0.5 * np.minimum(level, tail)
+        var[1:_SCALE] = np.maximum(var[1:_SCALE], astray * np.maximum(steps[found], 1))
         es[:_SCALE] = _plain(self._table(CALL, steps[found])) / tail
         es[_TRUNCATION] = np.maximum(es[_TRUNCATION], np.where(es[_VALUE] < 0, steps[found], 0))
         var[_VALUE] = steps[found]
@@ -170,7 +184,9 @@ class MomentLaw(Law):
         terms = mass[:, held] * np.array([values, np.abs(values), np.abs(values)])
         size = np.abs(terms[_VALUE]).sum(keepdims=True)
         if self._mean and abs(terms[_VALUE, -1]) > 1e-16 * size[0]:
-            raise InputError("f grows so fast that its expectation lies beyond the range of floats.")
+            raise InputError(
+                "f grows so fast that its expectation lies beyond the range of floats."
+            )
         return self._estimate(np.r_[terms.sum(axis=1), 0.0][:, None], "expect", None, size)
 
 

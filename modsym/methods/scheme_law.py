@@ -22,14 +22,14 @@ from modsym.methods.lattice_law import LatticeLaw
 from modsym.methods.mixture import SCALE, TRUNCATION, VALUE, Mixture, allowance
 from modsym.methods.problem import Problem
 from modsym.methods.reduction import reduce_names
-from modsym.methods.scheme_counts import CarefulCounts, Counts
+from modsym.methods.scheme_counts import Counts
 from modsym.methods.scheme_losses import Losses
 
 TRUNCATION_LIMIT = 0.01  # the relative truncation error past which a result gets a warning
 
 _AHEAD = np.array([0, 2, 4])  # added to the order
 _SLOWEST = 0.75  # the terms beyond those are taken to shrink at least by this, two at a time
-_CAREFUL_NAMES = 1000  # more names than this cannot cancel enough to need mpmath
+_CAREFUL_NAMES = 1000  # most names to take to a higher precision as they are
 _CAREFUL_STEPS = (2000, 4)  # most steps to redo in it: for independent names, and under a factor
 
 
@@ -40,7 +40,7 @@ class Scheme:
     order: int
     in_z: bool = False
 
-    def conditional(self, problem: Problem) -> ConditionalLaw:
+    def conditional(self, problem: Problem) -> Counts | Losses:
         """The scheme given the factor."""
         names, orders = problem.names, self.order + _AHEAD
         if problem.model._dimension:  # higher powers of the PD need shorter runs
@@ -59,10 +59,14 @@ class _Signed(Wrapper):
 class _Orders(Mixture):
     """A mixture whose truncation error comes from the higher orders, if it `looks_ahead`."""
 
-    def __init__(self, problem: Problem, law: ConditionalLaw, looks_ahead: bool) -> None:
+    def __init__(self, problem: Problem, law: Counts | Losses, looks_ahead: bool) -> None:
         super().__init__(problem, [law])
         self.law, self.first, self.looks_ahead = law, _Signed(law), looks_ahead
-        self.careful = isinstance(law, Counts) and len(law.names) <= _CAREFUL_NAMES
+        if problem.model._dimension:
+            small = isinstance(law, Counts) and len(law.names) <= _CAREFUL_NAMES
+            self.careful = small and not problem.model._sampled
+        else:
+            self.careful = problem.lattice.exact
 
     def table(self, request: Request, settled: bool = False, judged: int | None = None) -> Floats:
         if not self.looks_ahead:
@@ -86,17 +90,28 @@ class _Orders(Mixture):
         return main
 
     def _redo_cancelled(self, table: Floats, request: Request, judged: int) -> None:
-        assert isinstance(self.law, Counts)
         own, factor = table[:, :judged], self.problem.model._dimension > 0
-        lost = own[TRUNCATION] > allowance(own, max(3 * request.rtol, 3e-10), request.floor)
+        lost = own[TRUNCATION] > allowance(own, max(request.rtol, 3e-10), request.floor)
         real = request.steps < self.problem.span[1] + 1
         redo = np.flatnonzero(lost.any(axis=0) & (real | (not factor)))
-        if 0 < len(redo) <= _CAREFUL_STEPS[factor] and not self.problem.model._sampled:
+        if 0 < len(redo) <= _CAREFUL_STEPS[factor]:
             known = ((np.abs(own[VALUE]) - own[TRUNCATION]) * np.exp(own[SCALE])).min(axis=0)
             floor = np.maximum(request.floor, known)[redo]
-            careful = CarefulCounts(self.problem, self.law.names, self.law.orders)
             again = replace(request, steps=request.steps[redo], floor=floor)
-            table[:, :, redo] = Mixture(self.problem, [careful]).table(again, True, judged)
+            if self._careful_law.affords(again):
+                mixture = Mixture(self.problem, [self._careful_law])
+                table[:, :, redo] = mixture.table(again, True, judged)
+
+    @cached_property
+    def _careful_law(self) -> ConditionalLaw:
+        from modsym.methods.scheme_careful import CarefulCounts, CarefulLosses
+
+        law, names = self.law, self.law.names
+        if isinstance(law, Losses):
+            return CarefulLosses(self.problem, names, law.orders, law.in_z)
+        if len(names) > _CAREFUL_NAMES:  # it is the few largest that cancel, and they are kept
+            names = reduce_names(self.problem, names, 3)
+        return CarefulCounts(self.problem, names, law.orders)
 
 
 class SchemeLaw(LatticeLaw):
@@ -108,7 +123,7 @@ class SchemeLaw(LatticeLaw):
         law = scheme.conditional(problem)
         rtol = max(1e-10 if isinstance(law, Counts) else 1e-9, rough or 0.0)
         if not problem.lattice.exact:  # digits far below the lattice's error would be wasted
-            rtol = max(rtol, problem.lattice_rtol / 1000)
+            rtol = max(rtol, problem.lattice_rtol / 100)
         super().__init__(problem, lambda _: [law], rtol, TRUNCATION_LIMIT)
         self._scheme, self.mixture = scheme, _Orders(problem, law, rough is None)
 

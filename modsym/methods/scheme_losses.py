@@ -25,6 +25,9 @@ from modsym.models.integrand import Values
 
 _EPSILON = np.finfo(float).eps
 _LARGEST = 1e250  # of a value, to leave room for sums of them
+_NOISE = 1e-14  # the rounding in a tilted tail, where few names default
+_MOST_LIFT = 12.0  # log of the factor by which undoing a damping tilt may magnify it
+_SHORT = 2048  # a grid that is not worth shortening
 
 
 class Losses(ConditionalLaw):
@@ -144,10 +147,12 @@ class _Node:
         self._skip(-1.0, ~self.above)
         out[2][:, pending] = np.inf
         if pending.any() and self.negligible[pending].min() > 1e-14:
-            self._serve(0.0, None)
+            self._serve_cheaply()
         while pending.any():
             aim = int(np.flatnonzero(pending)[np.argmin(np.abs(steps[pending] - self.mean))])
-            self._serve(bounds.find_tilt(self.groups, steps[aim] + 0.5), aim)
+            t = bounds.find_tilt(self.groups, steps[aim] + 0.5)
+            low, high = self._window(t, DEPTH)
+            self._serve(t, DEPTH, min(low, int(steps[aim])), max(high, int(steps[aim]) + 1))
             pending[aim] = False
         lost = ~(out[2] < _LARGEST)
         out[0][lost], out[1][lost], out[2][lost] = 0.0, 0.0, 1.0
@@ -170,21 +175,39 @@ class _Node:
             self.out[2][:, skipped] = bound * np.where(self.kinds == CALL, length, 1.0)[:, None]
             self.pending &= ~skipped
 
-    def _serve(self, t: float, aim: int | None) -> None:
-        """Answer what one tilt can, and strike it from `pending`."""
-        low = max(0, math.floor(bounds.mass_edge(self.groups, t, -1.0, DEPTH)[0]))
-        high = bounds.mass_edge(self.groups, t, 1.0, DEPTH)[0]
-        if aim is not None:
-            low, high = min(low, int(self.steps[aim])), max(high, self.steps[aim] + 1)
+    def _window(self, t: float, depth: float) -> tuple[int, int]:
+        """The steps that hold all but e^(−depth) of the tilted law."""
+        low, high = (bounds.mass_edge(self.groups, t, sign, depth)[0] for sign in (-1.0, 1.0))
+        return math.floor(max(low, 0.0)), math.ceil(min(high, 2.0**62))
+
+    def _serve_cheaply(self) -> None:
+        """Answer to the absolute error that is allowed, on the shortest grid that gives it.
+
+        In a small book the mass reaches far past the steps, and a tilt towards 0 damps it.
+        """
+        last, allowed = int(self.steps[self.pending][-1]), self.negligible[self.pending].min()
+        depth = min(-math.log(allowed), DEPTH)
+        low, high = self._window(0.0, depth)
+        lift = min(math.log(allowed / _NOISE), _MOST_LIFT)
+        if lift > 0 and high - low > max(2 * last, _SHORT):
+            t = -lift / (last + 1)
+            damped_low, damped_high = self._window(t, depth + lift)
+            if 1.25 * (damped_high - damped_low) < high - low:
+                self._serve(t, depth + lift, damped_low, max(damped_high, last + 1))
+                return
+        self._serve(0.0, depth, low, high)
+
+    def _serve(self, t: float, depth: float, low: int, high: int) -> None:
+        """Answer what one tilt can on its window, and strike it from `pending`."""
         require_room(high - low, self.problem)
-        size = grid_size(math.ceil(high) - low + 1)
+        size = grid_size(high - low + 1)
         inside = np.flatnonzero(self.pending & (self.steps >= low) & (self.steps < low + size))
         steps = self.steps[inside]
         upper = self.above[inside] if t == 0 else np.full(len(steps), t > 0)
         length = min(size, 1 + 1 / max(abs(t), 1e-300))
         new = np.zeros((3, len(self.kinds), len(steps)))
         with np.errstate(all="ignore"):  # an overflow leaves an error that is not finite
-            spectrum = scheme_spectrum(self.groups, t, size, self.orders)
+            spectrum = scheme_spectrum(self.groups, t, size, self.orders, depth)
             for look in range(len(self.orders)):
                 rows, window = self.look == look, invert(spectrum, look, size, low)
                 tails = np.empty((KINDS, len(steps)))
@@ -198,9 +221,9 @@ class _Node:
             new[1] = spectrum.cumulant - t * (steps + np.outer(self.kinds != PMF, upper))
             new[2] += _EPSILON * (abs(spectrum.cumulant) + abs(t) * steps) * np.abs(new[0])
             self._keep(new, self._base(upper, steps), inside, length)
-        centre, variance = bounds.reference_moments(self.groups, t)
-        # No other tilt would do better close to this one's mean.
-        self.pending[inside] &= np.abs(steps + 0.5 - centre) > min(variance**0.5, 3 * length)
+        if depth >= DEPTH:  # no other tilt would do better close to this one's mean
+            centre, variance = bounds.reference_moments(self.groups, t)
+            self.pending[inside] &= np.abs(steps + 0.5 - centre) > min(variance**0.5, 3 * length)
 
     def _keep(self, new: Floats, base: Floats, columns: Ints, length: float) -> None:
         """Add the base to new results, and store those that are better than the old."""
