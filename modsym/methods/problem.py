@@ -47,6 +47,10 @@ class Problem:
     lattice_rtol: float = 1e-4
     executor: Executor | None = None
 
+    def __getstate__(self) -> dict[str, object]:
+        """A problem travels to the executor's workers without it."""
+        return {**vars(self), "executor": None}
+
     @cached_property
     def live(self) -> Ints | None:
         """The names that can lose something; None when all can."""
