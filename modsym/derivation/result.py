@@ -149,16 +149,33 @@ class Derivation:
         *,
         overwrite: bool = False,
     ) -> list[Path]:
-        """Write the scheme as source files that need no modsym, and return their paths.
+        """Write the scheme as source files that need no modsym, with a self-test.
+
+        They define ``tail``, ``call``, ``copula_tail`` and ``copula_call``, which take PDs, and
+        functions that take the inputs of this basis. The same input gives the same bytes.
 
         Parameters
         ----------
         directory : path
+            It is made if need be.
         language : {"c", "python", "numba"}
         name : str
-            Of the files, and in C the prefix of the functions.
+            An identifier: the name of the files, and in C the prefix of the functions.
         overwrite : bool
             Whether existing files may be replaced.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files written, with the self-test last.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import modsym as ms
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     [path.name for path in ms.derive(2).export(folder, "c", name="loss")]
+        ['loss.h', 'loss.c', 'loss_selftest.c']
         """
         from modsym.codegen.export import export
 

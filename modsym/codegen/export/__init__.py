@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 from modsym import checks
 from modsym.codegen.export import c, python, writing
-from modsym.codegen.export.cases import Case, cases
-from modsym.codegen.export.header import header
+from modsym.codegen.export.cases import Case, self_test_cases
+from modsym.codegen.export.header import header_text
 from modsym.codegen.export.templates import Words, words
 from modsym.errors import InputError
 from modsym.limits import MAX_EXPORT_NAME
@@ -48,6 +48,6 @@ def export(
     if not isinstance(overwrite, bool):
         raise InputError(f"overwrite is {overwrite!r}; give True or False.")
     folder = writing.folder(directory)
-    text = header(order, basis, name, target.SUFFIX)
-    sources = target.sources(words(order, basis, name), text, cases(order, basis))
+    text = header_text(order, basis, name, target.SUFFIX)
+    sources = target.sources(words(order, basis, name), text, self_test_cases(order, basis))
     return writing.write(folder, sources, overwrite)

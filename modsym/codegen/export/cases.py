@@ -1,6 +1,7 @@
 """The cases of a self-test, with their values from mpmath."""
 
 import math
+import threading
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -22,14 +23,15 @@ _COPULA: tuple[tuple[Classes, float, float], ...] = (
     (((0.02, 100), (0.08, 50)), 30, 0.1),
     (((0.02, 100), (0.05, 100), (0.08, 50)), 140, 1.0),
 )
-_SMALL: Classes = ((0.25, 2), (0.5, 1))  # whose moments cancel little, at any order
+_SMALL: Classes = ((0.25, 1), (0.5, 2))  # whose moments cancel little, at any order
+_LOCK = threading.Lock()  # the reference changes the precision of its one context
 
 
 @dataclass(frozen=True)
 class Case:
     """``function(point, *vectors, rho)``, without what is None; or one of its coefficients.
 
-    A case with a `book` takes its PDs as the one vector. The error is relative to `size`.
+    A case with a `book` takes its PDs as the one vector.
     """
 
     group: str
@@ -43,6 +45,7 @@ class Case:
 
     @property
     def size(self) -> float:
+        """What the error is relative to."""
         return abs(self.expected) or 1.0
 
     def __str__(self) -> str:
@@ -93,6 +96,7 @@ def _from_inputs(order: int, basis: str) -> list[Case]:
     ]
 
 
-def cases(order: int, basis: str) -> list[Case]:
+def self_test_cases(order: int, basis: str) -> list[Case]:
     """Every function of the export is among them."""
-    return _from_pds(order) + _from_inputs(order, basis)
+    with _LOCK:
+        return _from_pds(order) + _from_inputs(order, basis)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from modsym.codegen.export.cases import cases
+from modsym.codegen.export.cases import self_test_cases
 from modsym.codegen.export.python import NUMPY, call_of
 from modsym.codegen.export.templates import TOLERANCE, fill, words
 
 # Last digits differ between maths libraries. Stated this coarsely, they do not change the bytes.
-_FLOOR = 1e-12
+_FLOOR = 1e-11
 
 
 @cache
@@ -22,7 +22,7 @@ def _measured(order: int, basis: str) -> dict[str, str]:
     exec(NUMPY.module(words(order, basis, "kernel"), ""), names)
     scope = {"kernel": SimpleNamespace(**names), "np": np, "nan": math.nan}
     worst: dict[str, float] = {}
-    for case in cases(order, basis):
+    for case in self_test_cases(order, basis):
         if not math.isnan(case.expected):
             error = abs(eval(call_of(case), scope) - case.expected) / case.size
             if not error <= TOLERANCE:
@@ -31,7 +31,7 @@ def _measured(order: int, basis: str) -> dict[str, str]:
     return {f"{g}_error": f"1e{math.ceil(math.log10(error))}" for g, error in worst.items()}
 
 
-def header(order: int, basis: str, name: str, suffix: str) -> str:
+def header_text(order: int, basis: str, name: str, suffix: str) -> str:
     """Plain text, which each language makes a comment of."""
     known = words(order, basis, name) | _measured(order, basis)
     return fill("header.txt", known, suffix=suffix, floor=_FLOOR).rstrip()

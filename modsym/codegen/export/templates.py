@@ -46,6 +46,7 @@ def words(order: int, basis: str, name: str) -> dict[str, object]:
         "table": conditional.TABLE,
         "cells": conditional.CELLS,
         "points": conditional.POINTS,
+        "least": conditional.LEAST,
     }
 
 

@@ -32,6 +32,7 @@ FEW = 128
 POINTS = 20
 CELLS = 224
 TABLE = 1 + POINTS * CELLS  # the length of `weight` and `chance`; entry 0 is the certain names
+LEAST = 1e-307  # a PD below this has no accurate threshold, and counts as 0 in the table
 STATE = 8  # the length of `state`
 
 # In units of the residual:
@@ -62,7 +63,7 @@ def cosines(parts: int) -> tuple[float, ...]:
 
 threshold_range = Formula(
     "threshold_range",
-    "Put the least and the greatest PD strictly between 0 and 1 into p[0] and p[1].",
+    "Put the least and the greatest PD that count, below 1, into p[0] and p[1].",
     (pd, n, p),
     body=(
         Let(low, 1),
@@ -72,7 +73,7 @@ threshold_range = Formula(
             0,
             n - 1,
             [
-                Let(low, choose((pd[i] > 0) & (pd[i] < low), pd[i], low)),
+                Let(low, choose((pd[i] > LEAST) & (pd[i] < low), pd[i], low)),
                 Let(high, choose((pd[i] < 1) & (pd[i] > high), pd[i], high)),
             ],
         ),
@@ -148,8 +149,8 @@ fill_table = Formula(
     (top, pd, n, weight, edge, u, state),
     body=(
         Let(low, (1 - 1e-9) * normal_cdf(top - CELLS * WIDTH)),
-        Let(high, Min(1, (1 + 1e-9) * normal_cdf(top) + 1e-300)),
-        Run(gather(top, WIDTH, choose(low > 1e-300, low, 0), high, pd, n, weight)),
+        Let(high, Min(1, (1 + 1e-9) * normal_cdf(top))),
+        Run(gather(top, WIDTH, Max(low, LEAST), high, pd, n, weight)),
         Let(used, 0),
         For(cell, 0, CELLS - 1, [If(weight[1 + POINTS * cell] > 0, _keep_cell)]),
         Let(TOP, top),
@@ -160,7 +161,8 @@ fill_table = Formula(
 
 set_up = Formula(
     "set_up",
-    "Make ready for `given`, with rho strictly between 0 and 1.",
+    "Make ready for `given`, with rho strictly between 0 and 1. state[1..7] are the loading, the "
+    "residual, the lowest and highest threshold, and the table's top, cell width and cells in use.",
     (rho, pd, n, weight, edge, p, u, state),
     body=(
         Let(LOADING, sympy.sqrt(rho)),
@@ -184,7 +186,7 @@ set_up = Formula(
             [
                 Run(threshold_range(pd, n, p)),
                 Let(LOWEST, choose(p[0] < 1, normal_quantile(p[0]), 0) - _PAD),
-                Let(HIGHEST, choose(p[1] > 0, normal_quantile(p[1]), 0) + _PAD),
+                Let(HIGHEST, choose(p[1] > LEAST, normal_quantile(p[1]), 0) + _PAD),
                 Let(WIDTH, Min(_CELL * RESIDUAL, HIGHEST - LOWEST)),
                 Run(fill_table(HIGHEST, pd, n, weight, edge, u, state)),
             ],

@@ -30,7 +30,7 @@ from modsym.symbolic.standalone.rounding import ERROR, UNDERFLOW, if_trusted, is
 
 _DEGREE = 32  # of a panel's polynomial
 _TOLERANCE = 1e-11  # of the answer, for its last coefficients; the integral is far closer
-_LEFT_OUT = 1e-14  # of the answer, beyond the last panel or by rounding at one point
+_LEFT_OUT = 1e-14  # of the answer, beyond the last panel
 _FIRST = -9  # no stress below this can matter
 _SCAN = 0.25
 _NARROWEST, _WIDEST = 1e-13, 4
@@ -86,7 +86,7 @@ scan = Formula(
 _sample = [
     Let(v, start + width * (1 + _NODES[j]) / 2),
     Let(density, normal_density(v)),
-    Let(allowed, _LEFT_OUT * scale / (density + UNDERFLOW)),
+    Let(allowed, _TOLERANCE * scale / (density + UNDERFLOW)),
     Let(value, density * given(kind, point, allowed, v, *BOOK)),
     Let(area, area + _WEIGHTS[j] * value),
     Let(noise, noise + _WEIGHTS[j] * density * ERROR),

@@ -30,7 +30,7 @@ from modsym.symbolic.standalone.rounding import (
 )
 
 _BLOCK = 256  # names summed plainly, before their sum joins the compensated one
-_WANTED = 1e-12  # a larger relative error is worth a second route
+_WANTED = 1e-11  # a larger relative error is worth a second route
 
 point, lam, s, value, enough, good = reals("point lam s value enough good")
 term, lost, mended, updated, gained, base = reals("term lost mended updated gained base")
@@ -130,7 +130,7 @@ best_value = Formula(
     body=(
         Let(value, with_error(kind, point, lam, order, b, size, u, state)),
         If(
-            (ERROR > _WANTED * Abs(value) + enough) & (point < HIGHEST),
+            (_WANTED * Abs(value) + enough < ERROR) & (point < HIGHEST),
             [Let(value, by_remainder(kind, point, value, lam, order, pd, n, *SPACE))],
         ),
     ),
