@@ -17,7 +17,7 @@ BOOKS = [  # PDs, how often they repeat, and points
     (np.linspace(0.02, 0.08, 250).tolist(), 1, [3, 20, 43.5, 70, 130]),
     (np.linspace(0.02, 0.08, 100).tolist(), 1000, [4800, 5212, 5400.5]),
 ]
-COPULA = [0.05, 0.2], 2, 1.5, 0.3  # and rho
+COPULA = [0.05, 0.2], 2, 1, 0.3  # and rho
 
 _RESULTS = """
 def results(kernel):
@@ -40,7 +40,7 @@ def expected(order):
         values += [*loss.sf(points), *loss.stop_loss(points)]
     pd, copies, x, rho = COPULA
     book = ms.Portfolio(np.tile(pd, copies))
-    loss = ms.loss_distribution(book, ms.GaussianCopula(rho), method, dps=15)
+    loss = ms.loss_distribution(book, ms.GaussianCopula(rho), method, dps=12)
     return close([*values, loss.sf(x), loss.stop_loss(x)])
 
 

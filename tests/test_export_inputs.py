@@ -60,9 +60,9 @@ def test_coefficients_lie_within_their_stated_errors(language):
 
 @C_AND_PYTHON
 def test_moments_that_cancel_give_nan(language):
-    k, t = kernel(language, 4, "moments"), sympy.Symbol("t")
-    generating = (1 + (sympy.exp(t) - 1) / 20) ** 10**7
-    m = [float(generating.diff(t, order).subs(t, 0)) for order in range(1, 5)]
+    k = kernel(language, 4, "moments")
+    f1, f2, f3, f4 = (Fraction(math.perm(10**7, j), 20**j) for j in range(1, 5))  # a binomial law
+    m = floats([f1, f2 + f1, f3 + 3 * f2 + f1, f4 + 6 * f3 + 7 * f2 + f1])
     assert math.isnan(k.tail_from_moments(502_000, m))
     b, error = k.coefficients_from_moments(m)
     assert error[4] > 1e-3 * abs(b[4])
