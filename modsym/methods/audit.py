@@ -42,7 +42,9 @@ class Audited(Law):
 
     def expect(self, function: Callable[[Floats], Floats]) -> Estimate:
         found, truth = self.bare.expect(function), self._truth.expect(function)
-        size = self._truth.expect(lambda x: np.abs(function(x))).plain()[0]
+        size = abs(truth.plain()[0])
+        if abs(found.plain()[0] - truth.plain()[0]) > _FUNCTION_LIMIT * size:  # signs may cancel
+            size = self._truth.expect(lambda x: np.abs(function(x))).plain()[0]
         return _judged(found, truth, _FUNCTION_LIMIT, "expect", None, size)
 
 
@@ -65,8 +67,11 @@ def _judged(
         where = f"{name}({'f' if at is None else f'{at[first]:.12g}'})"
         small = error[first] < size[first]
         amount = f"about {error[first] / size[first]:.0%}" if small else "100% or more"
+        cause = f"the {found.routes[0]} is poor there"
+        if gap[first] <= error[first] / 2:
+            cause = f"a rough Auto could not confirm the {found.routes[0]} there"
         found.doubts.append(
-            f"{where}{f' (and {others:,} more)' if others else ''} may be off by {amount}: the "
-            f"{found.routes[0]} is poor there. Use Auto()."
+            f"{where}{f' (and {others:,} more)' if others else ''} may be off by {amount}: "
+            f"{cause}. Use Auto()."
         )
     return found

@@ -1,7 +1,7 @@
 """A closed formula integrated over the factor: its functions, risk measures and expectations."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.optimize import brentq
@@ -18,11 +18,14 @@ from modsym.methods.formula import Formula, Unrounded
 from modsym.methods.mixture import INTEGRATION, SCALE, VALUE, Mixture
 from modsym.methods.moments import mean_loss
 from modsym.methods.problem import Problem
+from modsym.methods.quantiles import first_guess
 from modsym.progress import track
 
 _RTOL = 1e-6  # of the factor integral and the quantiles: far below any formula's own error
 _SAMPLED_RTOL = 1e-2
-_CELLS = 1024  # at most, into which an expectation cuts the range of the loss
+_TIE = 1e-12  # a normal score this close to its level has reached it
+_WHOLE = 1024  # an expectation sums over a lattice of up to so many points
+_CELLS = 256  # and cuts a larger one into so many cells, the lower ones narrower
 _NOTHING = 1e-18  # the probability that it may leave out at each end
 
 
@@ -118,35 +121,39 @@ class FormulaLaw(Law):
             logarithm = np.log(value) + scale if value > 0 else -1e6
             return float(ndtri_exp(min(logarithm, -1e-17))) * (1 if kind == CDF else -1)
 
+        def gap(a: float, b: float, step: int) -> float:
+            return _TIE + (score(CDF, step) - ndtri(a) if a < b else score(SF, step) + ndtri(b))
+
         found = []
         with track("Searching for quantiles", len(level)) as advance:
-            for a, b in zip(level.tolist(), tail.tolist(), strict=True):
-                kind, target = (CDF, ndtri(a)) if a < b else (SF, -ndtri(b))
-                found.append(self._crossing(lambda k: score(kind, k) - target + 1e-12))  # noqa: B023
+            for a, b, *guess in zip(
+                level, tail, *first_guess(self._mixture, level, tail), strict=True
+            ):
+                found.append(self._crossing(partial(gap, a, b), *guess))
                 advance(1)
         return np.array(found)
 
-    def _crossing(self, gap: Callable[[int], float]) -> int:
-        """The point of the lattice at which `gap` rises to 0, sought outwards from the mean."""
+    def _crossing(self, gap: Callable[[int], float], centre: float, radius: float) -> int:
+        """The point of the lattice at which `gap` rises to 0, sought outwards from `centre`."""
         (least, most), stride = self._problem.span, self._problem.stride
-        reached = [most]
+        reached, last = [most], -((least - most) // stride)
 
-        def signed(position: float) -> float:
-            step = min(least + round(position) * stride, most)
+        def signed(point: float) -> float:
+            step = least + round(point) * stride
             if step < most and (value := gap(step)) < 0:
                 return value
             reached.append(step)
-            return max(gap(step), 1e-12)
+            return max(gap(step), _TIE)
 
-        high = max((mean_loss(self._problem) / self._step - least) / stride, 1.0)
-        low = high
+        low = high = min(max(round((centre - least) / stride), 0), last)
+        leap = max(radius / stride / 4, 1e-3 * low, 1.0)
         while signed(high) < 0:
-            low, high = high, min(3 * high, (most - least) / stride)
+            low, high, leap = high, min(round(high + leap), last), 4 * leap
         while signed(low) > 0:
-            if low < 0.5:
+            if low == 0:
                 return least
-            low, high = low / 8, low
-        brentq(signed, low, high, xtol=0.5, rtol=self._rtol / 10, maxiter=500)
+            low, high, leap = max(round(low - leap), low // 8), low, 4 * leap
+        brentq(signed, low, high, xtol=0.5, rtol=min(self._rtol, 1e-4), maxiter=500)
         return min(reached)
 
     def risk(self, level: Floats, tail: Floats) -> tuple[Estimate, Estimate]:
@@ -159,10 +166,12 @@ class FormulaLaw(Law):
     def expect(self, function: Callable[[Floats], Floats]) -> Estimate:
         """A sum over the lattice, or over the midpoints of cells where that is too fine."""
         (first, last), stride = self._problem.span, self._problem.stride
-        if last - first > _CELLS * stride:
+        points = np.arange(min((last - first) // stride, _WHOLE) + 1)
+        if last - first > _WHOLE * stride:
             first, last = self._quantiles(np.array([_NOTHING, 1.0]), np.array([1.0, _NOTHING]))
-        shares = np.linspace(0.0, 1.0, _CELLS + 1)
-        ends = first + np.unique(np.rint(shares * ((last - first) // stride))).astype(int) * stride
+            shares = np.linspace(0.0, 1.0, _CELLS + 1) ** 2
+            points = np.unique(np.rint(shares * ((last - first) // stride))).astype(np.int64)
+        ends = first + points * stride
         starts = np.r_[first - stride, ends[:-1]]
         masses = self._masses(starts, ends, _NOTHING)
         middles = starts + stride * ((ends - starts) // stride + 1) / 2

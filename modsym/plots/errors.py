@@ -1,0 +1,188 @@
+"""Relative errors, along the loss and against the order of the scheme."""
+
+from __future__ import annotations
+
+import pickle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from modsym import checks
+from modsym.arrays import Floats
+from modsym.comparison import relative_error
+from modsym.errors import InputError
+from modsym.limits import MAX_ORDER
+from modsym.loss.distribution import LossDistribution
+from modsym.loss.factory import loss_distribution
+from modsym.methods.base import Method
+from modsym.methods.exact import Exact
+from modsym.methods.mod_poisson import ModPoisson
+from modsym.models.base import Model
+from modsym.plots.axes import amount_text, draw_band, finished, given_or_new
+from modsym.plots.curves import (
+    MEASURES,
+    QUERIES,
+    checked_loss,
+    checked_points,
+    default_amounts,
+    explained,
+    labelled,
+)
+from modsym.portfolio.book import Portfolio
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_errors(
+    losses: Any,
+    x: Any = None,
+    *,
+    query: str = "sf",
+    reference: LossDistribution | None = None,
+    confidence: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the signed relative error of each distribution, with a band for each simulation.
+
+    The scale is logarithmic on both sides of 0, and linear next to it: within ±10% if a
+    simulation is drawn.
+
+    Parameters
+    ----------
+    losses : a LossDistribution, a list of them, or a dict from labels to them.
+    x : array_like, optional
+        Amounts, by default up to a tail of 1e-6. For VaR and ES, levels, by default from 0.9 to
+        0.999999.
+    query : {"sf", "cdf", "pmf", "stop_loss", "value_at_risk", "expected_shortfall"}
+    reference : LossDistribution, optional
+        What counts as true. By default `Exact`, on the one book and model that `losses` share.
+    confidence, ax : as for `plot_tails`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import modsym as ms
+    >>> book = ms.Portfolio([0.02] * 125)
+    >>> losses = [ms.loss_distribution(book, method=ms.ModPoisson(order)) for order in (2, 4)]
+    >>> ms.plot_errors(losses).get_ylabel()
+    'relative error in P(L > x)'
+    """
+    curves = labelled(losses)
+    levels = checks.one_of(query, "query", tuple(QUERIES)) in MEASURES
+    reference = _exact(curves) if reference is None else checked_loss(reference, "reference")
+    if x is None:
+        x = 1 - np.logspace(-1, -6, 21) if levels else default_amounts(reference, 1e-6)
+    at = checked_points(x, query)
+    truth = getattr(reference, query)(at)
+    tables = explained(curves, query, at, confidence)
+
+    own, ax = ax is None, given_or_new(ax)
+    typical = []
+    for (label, _), table in zip(curves, tables, strict=True):
+        error = _finite(relative_error(table["value"].to_numpy(), truth))
+        (line,) = ax.plot(at, error, label=label, marker="." if len(at) < 30 else "")
+        if "low" in table:
+            low, high = _finite(relative_error(table[["low", "high"]].to_numpy().T, truth))
+            draw_band(ax, line, low, high, table["value"] > 0)
+        if len(sizes := np.abs(error[np.abs(error) > 0])):
+            typical.append(np.median(sizes))
+    linear = 10.0 ** np.clip(np.floor(np.log10(min(typical, default=1.0))), -10, -2)
+    if any("low" in table for table in tables):  # noise about 0 would fill a logarithmic scale
+        linear = 0.1
+    ax.set_yscale("symlog", linthresh=linear, linscale=2 if linear == 0.1 else 1)
+    ax.locator_params(axis="y", numticks=11)
+    ax.axhline(0.0, color="black", lw=0.6)
+    if levels:
+        ax.set_xscale("logit")
+        ax.xaxis.set_major_formatter(lambda level, _: f"{100 * level:.12g}%")
+        ax.xaxis.set_minor_formatter("")
+    finished(ax, "level" if levels else "loss x", f"relative error in {QUERIES[query]}")
+    if own:  # errors fill the axes, so the legend goes below them
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2, fontsize="small")
+    return ax
+
+
+def plot_convergence(
+    book: Portfolio,
+    model: Model | None = None,
+    x: Any = None,
+    *,
+    orders: Any = range(2, 21, 2),
+    query: str = "sf",
+    reference: Method | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the size of `ModPoisson`'s relative error against its order, a curve for each `x`.
+
+    Parameters
+    ----------
+    book : Portfolio
+    model : optional
+    x : float or array_like, optional
+        Amounts, by default those with tails of 1e-2, 1e-4 and 1e-6. For VaR and ES, levels, by
+        default 1 minus those.
+    orders : sequence of int, default 2, 4, ..., 20
+    query, ax : as for `plot_errors`.
+    reference : method, optional
+        What errors are measured against; `Exact` by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import modsym as ms
+    >>> ms.plot_convergence(ms.Portfolio([0.02] * 125), x=[5, 10]).get_xlabel()
+    'order'
+    """
+    levels = checks.one_of(query, "query", tuple(QUERIES)) in MEASURES
+    given = checks.as_floats(orders, "orders").ravel().tolist()
+    ranks = sorted({checks.whole(r, f"orders[{i}]", 0, MAX_ORDER) for i, r in enumerate(given)})
+    if not ranks:
+        raise InputError("orders is empty; give some, such as range(2, 11).")
+    exact = loss_distribution(book, model, Exact() if reference is None else reference)
+    if x is None:
+        x = [0.99, 0.9999, 0.999999] if levels else exact.isf([1e-2, 1e-4, 1e-6])
+    at = checked_points(x, query)
+    truth = getattr(exact, query)(at)
+    schemes = [("", loss_distribution(book, model, ModPoisson(order))) for order in ranks]
+    values = np.array([table["value"] for table in explained(schemes, query, at, 0.95)])
+
+    ax = given_or_new(ax)
+    ax.set_yscale("log")
+    errors = np.maximum(np.abs(_finite(relative_error(values, truth))), np.finfo(float).eps / 2)
+    for point, error in zip(at, errors.T, strict=True):
+        label = f"level {100 * point:.10g}%" if levels else f"x = {amount_text(point)}"
+        ax.plot(ranks, error, marker="o", markersize=4, label=label)
+    ax.locator_params(axis="x", integer=True)
+    return finished(ax, "order", f"|relative error| in {QUERIES[query]}")
+
+
+def _exact(curves: list[tuple[str, LossDistribution]]) -> LossDistribution:
+    first, *others = (getattr(loss, "_problem", None) for _, loss in curves)
+    if first is None or not all(
+        other is not None and other.book is first.book and _same(other.model, first.model)
+        for other in others
+    ):
+        raise InputError(
+            "losses do not share one book and model, so there is no one exact law to measure "
+            "them against. Make them from the same objects, or give reference=."
+        )
+    return LossDistribution(first, Exact())
+
+
+def _same(one: Model, other: Model) -> bool:
+    """Models made apart are the same if they hold the same numbers."""
+    try:
+        return one is other or pickle.dumps(one) == pickle.dumps(other)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan)

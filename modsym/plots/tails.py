@@ -1,0 +1,114 @@
+"""Tails on a log scale."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from modsym import checks
+from modsym.arrays import Floats
+from modsym.loss.distribution import LossDistribution
+from modsym.methods.auto import Auto
+from modsym.plots.axes import amount_text, draw_band, finished, given_or_new
+from modsym.plots.curves import (
+    POINTS,
+    QUERIES,
+    checked_points,
+    default_amounts,
+    explained,
+    labelled,
+    lattice_unit,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DOUBTFUL = 0.1  # the relative error past which a curve is dotted
+
+
+def plot_tails(
+    losses: Any,
+    x: Any = None,
+    *,
+    alpha: Any = None,
+    confidence: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw P(L > x) on a log scale, with a confidence band for each simulation.
+
+    A curve is dotted where its own error estimate passes 10%, and broken where it is not
+    positive. That takes the place of an `AccuracyWarning`.
+
+    Parameters
+    ----------
+    losses : a LossDistribution, a list of them, or a dict from labels to them.
+    x : array_like, optional
+        Amounts. By default up to where the first distribution's tail falls to 1e-6, or with
+        `alpha` to a thirtieth of ``1 - alpha``.
+    alpha : float or array_like, optional
+        Levels at which to mark the VaR and ES of the first distribution.
+    confidence : float, default 0.95
+        Of the bands, which hold at each amount singly.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import modsym as ms
+    >>> loss = ms.loss_distribution(ms.Portfolio([0.02] * 125), ms.GaussianCopula(rho=0.3))
+    >>> ms.plot_tails(loss, alpha=0.99).get_yscale()
+    'log'
+    """
+    curves = labelled(losses)
+    first = curves[0][1]
+    levels = np.unique(checks.levels(() if alpha is None else alpha))
+    var, es = first.value_at_risk(levels), first.expected_shortfall(levels)
+    curves = [(label, _roughly(loss)) for label, loss in curves]
+    if x is None:
+        depth = (1 - levels[-1]) / 30 if len(levels) else 1e-6
+        x = default_amounts(curves[0][1], depth, 1.02 * es.max(initial=0.0))
+    at = checked_points(x, "sf")
+    tables = explained(curves, "sf", at, confidence)
+
+    ax = given_or_new(ax)
+    ax.set_yscale("log")
+    lines = []
+    for (label, loss), table in zip(curves, tables, strict=True):
+        tail = table["value"].where(table["value"] > 0).to_numpy()
+        doubtful = table.filter(like="_error").sum(axis=1).to_numpy() > _DOUBTFUL * tail
+        style = _line_style(loss, at)
+        lines += ax.plot(at, np.where(doubtful, np.nan, tail), label=label, **style)
+        if doubtful.any():
+            joined = np.convolve(doubtful, [1, 1, 1])[1:-1] > 0
+            ax.plot(at, np.where(joined, tail, np.nan), ":", color=lines[-1].get_color(), **style)
+    ax.set_ylim(ax.get_ylim())  # a band may reach down to 0
+    for line, table in zip(lines, tables, strict=True):
+        if "low" in table:
+            draw_band(ax, line, table["low"], table["high"], table["value"] > 0)
+    for i, (level, *marks) in enumerate(zip(levels, var, es, strict=True)):
+        for name, mark, dashes in zip(("VaR", "ES"), marks, ("--", "-."), strict=True):
+            label = f"{100 * level:.10g}% {name} {amount_text(mark)}"
+            ax.axvline(mark, linestyle=dashes, lw=1, color=f"C{len(curves) + i}", label=label)
+    return finished(ax, "loss x", QUERIES["sf"])
+
+
+def _roughly(loss: LossDistribution) -> LossDistribution:
+    """Where `Auto` must round losses, it is far quicker with no more digits than a plot shows."""
+    method = getattr(loss, "_method", None)
+    if not isinstance(method, Auto) or loss._problem.lattice.exact:
+        return loss
+    problem = replace(loss._problem, lattice_rtol=max(loss._problem.lattice_rtol, 1e-3))
+    return LossDistribution(problem, Auto(max(method.rtol, 1e-3)))
+
+
+def _line_style(loss: LossDistribution, at: Floats) -> dict[str, Any]:
+    """A staircase where a few points are all there is, and a dot for a single one."""
+    unit = lattice_unit(loss)
+    steps = unit is not None and len(at) <= POINTS and (np.diff(at) < 1.001 * unit).all()
+    return {"drawstyle": "steps-post" if steps else "default", "marker": "o" * (len(at) == 1)}
