@@ -10,7 +10,7 @@ from modsym.errors import InputError
 from modsym.portfolio.reading.grid import Grid, key, listed, text
 from modsym.portfolio.reading.headers import understand
 from modsym.portfolio.reading.layout import HEAD_ROWS
-from modsym.portfolio.reading.numbers import Numbers, is_number, nearest_decimal
+from modsym.portfolio.reading.numbers import Numbers, is_missing, is_number, nearest_decimal
 from modsym.portfolio.reading.options import Options
 from modsym.portfolio.reading.sources import open_source
 
@@ -94,7 +94,7 @@ def _read(source: Any, what: str) -> _Matrix:
     wide = [i for i in lines[:HEAD_ROWS] if filled[i].sum() > 1 or any(map(is_number, grid.row(i)))]
     if wide and len(across) > 2:
         lines = lines[lines >= wide[0]]
-    across = np.flatnonzero(filled[lines].any(axis=0))
+    across = _labels_first(grid, lines, np.flatnonzero(filled[lines].any(axis=0)))
     top = [grid.row(lines[0])[j] for j in across]
     left = [text(cell) for cell in grid.cells[lines, across[0]].tolist()]
     numbered = top[:2] in (["0", "1"], ["1", "2"])  # headers, though they are numbers
@@ -110,6 +110,21 @@ def _read(source: Any, what: str) -> _Matrix:
     values = _values(grid, lines, across, filled)
     rows, columns = left[headed:] if labelled else None, top[labelled:] if headed else None
     return _Matrix(grid, values, rows, columns, lines)
+
+
+def _labels_first(grid: Grid, lines: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """The columns, with that of the labels first and any other column of words left out."""
+    top, body = grid.row(lines[0]), [grid.row(i) for i in lines[1:HEAD_ROWS]]
+    worded = [
+        j
+        for j in across
+        if not any(is_number(row[j]) for row in body) and not all(is_missing(r[j]) for r in body)
+    ]
+    if not worded:
+        return across
+    named = [j for j in across if understand(top[j]).role == "name" and j in (across[0], *worded)]
+    label = [*named, *worded][0]
+    return np.array([label, *(j for j in across if j != label and j not in worded)])
 
 
 def _values(grid: Grid, lines: np.ndarray, across: np.ndarray, filled: np.ndarray) -> Floats:

@@ -115,7 +115,8 @@ class Table:
         header = self.layout.headers[column] or f"@{grid.letter(column)}"
         value = text(grid.cells[rows[0], column])
         skip = f"leave {'them' if len(rows) > 1 else 'it'} out with "
-        advice = ", or ".join([*fixes, skip + option("skip", grid.spans(rows))])
+        skip += option("skip", grid.spans(rows))
+        advice = ", or ".join(fixes if bad.all() else (*fixes, skip))
         advice = "mend the table" if self.options.secondary else advice
         return InputError(
             f"{grid.label}, {grid.name_rows(rows)}, column {header!r}: "
