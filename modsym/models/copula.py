@@ -51,9 +51,11 @@ class Copula(Model):
     _rho : one value or one a name; None when it follows from each PD.
     _highest : no name's rho is larger.
     _effort : of the book that the model was fitted to; see `modsym.models.effort`.
+    _sampling : whether, for that book, the factors are sampled.
     """
 
     _effort = 1.0
+    _sampling = False
 
     def __init__(self, rho: Any) -> None:
         self._given = rho
@@ -103,13 +105,15 @@ class Copula(Model):
             return self
         fitted = copy.copy(self)
         fitted._effort = effort(book, self._classes(book))
+        # A name with no term of its own puts kinks in what nested quadrature needs to be smooth.
+        fitted._sampling = self._highest == 1 or not affords_quadrature(
+            self._dimension, fitted._effort, len(book)
+        )
         return fitted
 
     @property
     def _sampled(self) -> bool:
-        # A name with no term of its own puts kinks in what nested quadrature needs to be smooth.
-        kinked = self._highest == 1 and self._dimension > 1
-        return kinked or not affords_quadrature(self._dimension, self._effort)
+        return self._sampling
 
     def _is_rigid(self, book: Portfolio) -> bool:
         """Whether names default in the order of their PDs, which is the same in every copula."""

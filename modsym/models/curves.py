@@ -22,14 +22,15 @@ def solve(gap: Callable[[Floats, Ints], Floats], low: Floats, high: Floats) -> F
 
     ``gap(x, which)`` gives the functions numbered `which`; each has a root from `low` to `high`.
     """
-    todo = np.arange(len(low))
+    todo: Ints = np.arange(len(low))
     old, new, old_gap, new_gap = low, high, gap(low, todo), gap(high, todo)
     roots = np.where(np.abs(old_gap) < np.abs(new_gap), old, new)
     going = (old_gap < 0) & (new_gap > 0)
     for _ in range(100):
         if not going.any():
             break
-        todo, old, new, old_gap, new_gap = (a[going] for a in (todo, old, new, old_gap, new_gap))
+        todo = todo[going]
+        old, new, old_gap, new_gap = (part[going] for part in (old, new, old_gap, new_gap))
         roots[todo] = x = new + (old - new) * (new_gap / (new_gap - old_gap))
         x_gap = gap(x, todo)
         going = (x_gap != 0) & (np.abs(x - new) > 1e-15 * np.maximum(np.abs(x), 1.0))

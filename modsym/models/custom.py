@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from modsym.arrays import Floats, Ints
-from modsym.errors import InputError
+from modsym.errors import InputError, warn
 from modsym.models.base import Conditional, Model
 from modsym.models.factor_laws import Continuous, Discrete, factor_law
 from modsym.models.integrand import Integral, Integrand, Target
@@ -152,6 +152,12 @@ class FactorModel(Model):
                 fitted._names = count
         rows = np.arange(count)[::-1][: count - count // 3].copy()
         singly = np.where((book.pd == 0) | (book.pd == 1), book.pd, singly)
+        if (close := (singly.min(axis=0) > 1 - 1e-7) & (singly.min(axis=0) < 1)).any():
+            warn(
+                f"conditional_pd stays within 1e-7 of 1 for pd[{np.argmax(close)}], so chances "
+                "that need this name to survive have few digits. If it is sure to default, give "
+                "it a PD of 1."
+            )
         for index in (None, rows):
             some = slice(None) if index is None else index
             found = fitted._bind(book.pd[some], book._survival[some], index)(_PROBES)[0]
@@ -173,8 +179,8 @@ class FactorModel(Model):
 
     def _misplaced(self, law: Continuous, integrand: Integrand, target: Target) -> Floats:
         """What the failings of the quantile function may cost."""
-        if law.doubted.max() < 1e-300:
-            return law.doubted.max() * np.ones(len(target.bound))
+        if law.doubted.max() < 1e-305:  # only a logarithm can show so little
+            return law.doubted.max() * (target.floor == 0)
         value, scale, _ = integrand(self._sign * np.array([[law.low], [law.high]]))
         ends = np.abs(value) * (1.0 if scale is None else np.exp(scale))
         # Towards the end where the integrand is smaller it is taken to rise no further.

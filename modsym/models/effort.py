@@ -7,7 +7,8 @@ from modsym.portfolio.book import Portfolio
 from modsym.portfolio.lattice import common_lattice
 
 _REDUCED = 64  # about how many weighted names stand for a class of equal losses
-_MOST_FOR_QUADRATURE = {2: 2800.0, 3: 40.0}  # by the number of coordinates
+_MOST_FOR_QUADRATURE = {2: 2800.0, 3: 105.0}  # by the number of coordinates
+_MOST_NAMES_IN_THREE = 500  # more names make sharper steps, which take more nodes
 
 
 def effort(book: Portfolio, classes: Ints | None) -> float:
@@ -25,6 +26,8 @@ def effort(book: Portfolio, classes: Ints | None) -> float:
     return min(recursion, 20.0 + 0.3 * count if counts else 300.0 + 2.5 * count)
 
 
-def affords_quadrature(dimension: int, work: float) -> bool:
+def affords_quadrature(dimension: int, work: float, names: int) -> bool:
     """Whether quadrature would end in a time that a user will wait for."""
-    return dimension <= 1 or work <= _MOST_FOR_QUADRATURE.get(dimension, 0.0)
+    if dimension == 3 and names > _MOST_NAMES_IN_THREE:
+        return False
+    return work <= _MOST_FOR_QUADRATURE.get(dimension, 0.0)

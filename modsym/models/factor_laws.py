@@ -1,5 +1,6 @@
 """A user's scipy distribution as a function of a standard normal score."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,8 +85,11 @@ def _trusted(law: Any, side: float) -> tuple[float, float]:
     beyond = law.sf if side > 0 else law.cdf
     for depths in np.array_split(_DEPTHS, 10):
         try:
-            x = _quantile(law, side * depths)
+            with warnings.catch_warnings(record=True, action="always") as complaints:
+                x = _quantile(law, side * depths)
         except (ArithmeticError, RuntimeError, ValueError):
+            break
+        if reach and any(issubclass(each.category, RuntimeWarning) for each in complaints):
             break
         nudge, tail = side * np.maximum(1e-14 * np.abs(x), 1e-300), ndtr(-depths)
         miss = np.maximum(np.maximum(beyond(x + nudge) - tail, tail - beyond(x - nudge)), 0.0)
