@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
+from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -151,13 +151,13 @@ def _answer(problem: Problem, method: Method, name: str, at: Floats) -> Results:
 def _timed(problem: Problem, method: Method, name: str, at: Floats) -> tuple[Results, float]:
     """A run that was quick, or that compiled or loaded a kernel, is repeated."""
     with event.install_recorder("numba:compiler_lock") as compilations:
-        start = time.perf_counter()
+        start = perf_counter()
         results = _answer(problem, method, name, at)
-        seconds = time.perf_counter() - start
+        seconds = perf_counter() - start
     if compilations.buffer or seconds < _QUICK:
-        start = time.perf_counter()
+        start = perf_counter()
         _answer(problem, method, name, at)
-        seconds = min(seconds, time.perf_counter() - start)
+        seconds = min(seconds, perf_counter() - start)
     return results, seconds
 
 

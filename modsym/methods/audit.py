@@ -52,8 +52,11 @@ def _judged(
     found: Estimate, truth: Estimate, limit: float, name: str, at: Floats | None, floor: float = 0.0
 ) -> Estimate:
     """Errors count relative to the true value, or to `floor` if that is larger."""
-    # A result of 0 has no scale of its own, and takes that of the truth.
-    found.scale = np.where(found.value == 0, truth.scale, found.scale)
+    if floor:  # plain floats will do, and on them an error far above the result still fits
+        errors = {source: found.error(source) for source in found.errors}
+        found = replace(found, value=found.plain(), scale=0.0, errors=errors)
+    else:  # a result of 0 has no scale of its own, and takes that of the truth
+        found.scale = np.where(found.value == 0, truth.scale, found.scale)
     rescale = np.exp(np.minimum(truth.scale - found.scale, 600.0))
     true = truth.value * rescale
     with np.errstate(invalid="ignore"):  # a call at a strike of −inf is infinite in both
