@@ -142,6 +142,18 @@ def test_copula_against_a_fine_trapezoid_rule(order, pd, rho, x, grid):
 
 
 @needs_c
+@pytest.mark.parametrize("order", [2, 10, 30])
+def test_copula_for_100_000_names(order):
+    k, powers = kernel("c", order), np.arange(1, order + 1)[:, None]
+
+    def tail(x, two):
+        return k.tail_from_power_sums(x, 50_000 * (two**powers).sum(axis=1))
+
+    value = trapezoid(tail, 30_000, np.array([0.02, 0.08]), 0.3, 2, 9, 0.003)
+    assert k.copula_tail(30_000, np.tile([0.02, 0.08], 50_000), 0.3) == close(value, 1e-10)
+
+
+@needs_c
 def test_copula_finds_the_step_of_a_large_book():
     # The exact tail, which order 10 meets to these digits.
     assert kernel("c", 10).copula_tail(1500, np.full(10_000, 0.01), 0.2) == close(8.7992819022e-4)

@@ -6,7 +6,18 @@ may be neither copied nor moved: each pass over them sorts the next few thousand
 
 from sympy import Abs
 
-from modsym.symbolic.language import For, Formula, If, Let, Run, While, arrays, counters, reals
+from modsym.symbolic.language import (
+    For,
+    Formula,
+    If,
+    Let,
+    Run,
+    Statement,
+    While,
+    arrays,
+    counters,
+    reals,
+)
 from modsym.symbolic.standalone.conditional import TABLE, given_count
 from modsym.symbolic.standalone.independent import SPACE
 from modsym.symbolic.standalone.rounding import ERROR
@@ -80,7 +91,7 @@ next_levels = Formula(
     result=above,
 )
 
-_step = [
+_step: list[Statement] = [
     Let(gap, heap[i] - level),
     Let(value, _SHARE * Abs(answer) / gap),
     Let(value, given_count(kind, point, value, order, above - i, chance, *SPACE)),

@@ -18,6 +18,7 @@ from modsym.symbolic.language import (
     If,
     Let,
     Run,
+    Statement,
     While,
     arrays,
     choose,
@@ -82,7 +83,7 @@ threshold_range = Formula(
     ),
 )
 
-_moments = [
+_moments: list[Statement] = [
     Let(cell, place),
     Let(y, 2 * (place - cell) - 1),
     Let(previous, y),
@@ -124,18 +125,18 @@ gather = Formula(
 )
 
 # The polynomial of degree k is _COSINES[k (2j + 1) mod 4 POINTS] at point j.
-_next_degree = [
+_next_degree: list[Statement] = [
     Let(i, i + 2 * j + 1),
     If(i >= 4 * POINTS, [Let(i, i - 4 * POINTS)]),
     Let(value, value + 2 * u[k] * _COSINES[i]),
 ]
-_one_weight = [
+_one_weight: list[Statement] = [
     Let(i, 0),
     Let(value, u[0]),
     For(k, 1, POINTS - 1, _next_degree),
     Let(weight[1 + POINTS * used + j], value / POINTS),
 ]
-_keep_cell = [
+_keep_cell: list[Statement] = [
     For(k, 0, POINTS - 1, [Let(u[k], weight[1 + POINTS * cell + k])]),
     For(j, 0, POINTS - 1, _one_weight),
     Let(edge[used], top - cell * WIDTH),

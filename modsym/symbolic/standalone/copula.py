@@ -16,6 +16,7 @@ from modsym.symbolic.language import (
     If,
     Let,
     Run,
+    Statement,
     While,
     arrays,
     choose,
@@ -83,7 +84,7 @@ scan = Formula(
 )
 
 # With the ends halved, Σ (−1)^j f_j T_m(node j) is a multiple of the coefficient of degree 32 − m.
-_sample = [
+_sample: list[Statement] = [
     Let(v, start + width * (1 + _NODES[j]) / 2),
     Let(density, normal_density(v)),
     Let(allowed, _TOLERANCE * scale / (density + UNDERFLOW)),
@@ -96,7 +97,7 @@ _sample = [
     Let(third, third + value * (2 * _NODES[j] * _NODES[j] - 1)),
 ]
 
-_accept = [
+_accept: list[Statement] = [
     Let(answer, answer + area * width / 2),
     Let(error, error + noise * width / 2 + choose(rough > allowed, rough, 0)),
     Let(start, start + width),
@@ -154,7 +155,7 @@ integral = Formula(
     result=answer,
 )
 
-_mixed = [
+_mixed: list[Statement] = [
     If(
         rho < 1,
         [Let(answer, integral(kind, point, rho, *BOOK))],

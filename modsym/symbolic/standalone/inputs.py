@@ -8,7 +8,18 @@ import sympy
 from sympy import Eq
 
 from modsym.symbolic import scheme
-from modsym.symbolic.language import For, Formula, If, Let, Run, arrays, choose, counters, reals
+from modsym.symbolic.language import (
+    For,
+    Formula,
+    If,
+    Let,
+    Run,
+    Statement,
+    arrays,
+    choose,
+    counters,
+    reals,
+)
 from modsym.symbolic.standalone.rounding import (
     ERROR,
     ROUNDING,
@@ -84,7 +95,7 @@ _report = For(
 
 
 def _value(basis: str, check: sympy.Expr, use: Formula) -> Formula:
-    steps = [
+    steps: list[Statement] = [
         Run(use(order, scheme.scale(given[0]), given, p, b, size)),
         Let(value, with_error(kind, point, given[0], order, b, size, u, state)),
         Let(value, if_trusted(value, ERROR)),
@@ -111,7 +122,7 @@ def _both(basis: str, check: sympy.Expr, use: Formula) -> tuple[Formula, ...]:
     return _value(basis, check, use), _coefficients(basis, check, use)
 
 
-_compound = [
+_compound: list[Statement] = [
     Run(use_power_sums(order, 1, given, p, plain, error)),
     For(k, 1, order, [Let(p[k], f[k - 1])]),
     Run(scheme.compound_coefficients(order, plain, p, u, b)),

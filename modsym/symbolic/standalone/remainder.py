@@ -28,7 +28,7 @@ exact_value = Formula(
     (kind, point, pd, n, p),
     body=(
         Let(whole, point),
-        For(k, 0, whole, [Let(p[k], choose(Eq(k, 0), 1, 0))]),
+        For(j, 0, whole, [Let(p[j], choose(Eq(j, 0), 1, 0))]),
         Let(above, 0),  # P(L > whole)
         Let(excess, 0),  # E[(L − whole − 1)⁺]
         For(
