@@ -187,6 +187,19 @@ def test_an_unconverged_value_warns(order, query, at):
         assert getattr(scheme(PAPERS_BOOK, order), query)(at) > 0
 
 
+@pytest.mark.parametrize("query", ["value_at_risk", "expected_shortfall"])
+@pytest.mark.parametrize(
+    ("pd", "order", "alpha"),
+    [([0.3] * 6 + [1e-6] * 3, 0, 0.9999), ([0.2] * 8, 3, 1 - 1e-8), ([0.5] * 4 + [1e-9], 2, 0.999)],
+    ids=["stops at the largest loss", "crosses early", "oscillates"],
+)
+def test_a_wrong_risk_measure_warns(pd, order, alpha, query):
+    exact = getattr(ms.loss_distribution(ms.Portfolio(pd)), query)(alpha)
+    with pytest.warns(ms.AccuracyWarning):
+        found = getattr(scheme(pd, order), query)(alpha)
+    assert abs(found / exact - 1) > 0.01
+
+
 def test_a_tail_past_the_largest_loss_warns():
     with pytest.warns(ms.AccuracyWarning):
         scheme([0.3, 0.2], 4).sf(2)

@@ -79,6 +79,15 @@ def test_the_papers_expansion_warns_when_it_diverges(top, query):
         getattr(loss, query)(0.9 if query != "sf" else 7 * top)
 
 
+def test_a_diverged_shortfall_reports_its_error():
+    book = ms.Portfolio(np.linspace(0.05, 0.4, 10), [1, 2, 3, 4, 5] * 2)
+    report = ms.loss_distribution(book, method=ms.ModPoisson(9, IN_Z)).explain(
+        "expected_shortfall", 0.9999
+    )
+    error = abs(report.value[0] - ms.loss_distribution(book).expected_shortfall(0.9999))
+    assert 1 < error < 3 * report.truncation_error[0]
+
+
 def test_the_papers_expansion_is_silent_where_it_is_good():
     found = ms.loss_distribution(uniform(3), method=ms.ModPoisson(4, IN_Z)).sf(30)
     assert_allclose(found, both(uniform(3))[1].sf(30), rtol=1e-3)

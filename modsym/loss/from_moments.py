@@ -34,7 +34,7 @@ class MomentDistribution(LossDistribution):
     def std(self) -> float:
         """The standard deviation of L; the Poisson law's, if only the mean was given."""
         mean, *higher = self._moments
-        return math.sqrt(max(higher[0] - mean**2, 0) if higher else mean)
+        return math.sqrt(max(float(higher[0] - mean**2), 0.0) if higher else mean)
 
     def _quantile(self, level: Floats, tail: Floats) -> Floats:
         result = np.where((tail == 0) & (self.mean() > 0), np.inf, 0.0)
@@ -128,7 +128,9 @@ def _never_negative(moments: list[Fraction], slack: list[Fraction]) -> Iterator[
             root = [Fraction(0), *found[-1][0]] if degree else [Fraction(1)]
             for earlier, norm in found[-2:]:
                 share = _mean(_times(falling, _times(root, earlier)), moments) / norm
-                root = [c - share * e for c, e in zip(root, [*earlier, 0, 0], strict=False)]
+                root = [
+                    c - share * e for c, e in zip(root, earlier + [Fraction(0)] * 2, strict=False)
+                ]
             root = [Fraction(round(c * 2**200), 2**200) for c in root]  # keeps the numbers short
             yield (square := _times(falling, _times(root, root)))
             if (norm := _mean(square, moments)) <= _mean([abs(c) for c in square], slack):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ _VALUE, _TRUNCATION, _ROUNDING, _SCALE = range(4)
 
 def _scheme(moments: Sequence[Fraction]) -> tuple[float, Floats]:
     """The mean and the scaled coefficients, which are rounded only once they are complete."""
-    exact = getattr(generated.moment_coefficients, "py_func", generated.moment_coefficients)
+    exact: Any = getattr(generated.moment_coefficients, "py_func", generated.moment_coefficients)
     mean, b = float(moments[0]), [Fraction(0)] * (len(moments) + 1)
     exact(len(moments), -1, [Fraction(1), *moments], b)
     scale, largest = Fraction(generated.scale(mean)), Fraction(10) ** 250

@@ -25,7 +25,9 @@ from modsym.precise.numbers import ZERO, decimals, tiny, working
 from modsym.precise.recursion import Group
 from modsym.precise.scheme import Scheme
 
+_AHEAD_RTOL = 1e-6  # of the higher orders, which only estimate the truncation error
 _MOST_WORK = 3e6  # multiplications for unequal losses, at each precision: about a second
+_QUERIES = ("cdf", "pmf", "sf", "call")  # in the order of their codes
 _DIGITS = (50, 150, 450)  # tried in turn; what cancels in the last is taken as 0
 
 
@@ -41,7 +43,8 @@ class _Careful(ConditionalLaw):
         assert scale is not None and error is not None  # noqa: PT018
         with np.errstate(divide="ignore"):
             matters = np.log(error) + scale > np.log(request.negligible(scenarios.nodes))[:, None]
-        lost = matters & (error > 0.1 * request.rtol * np.abs(value))
+        rtol = np.where(request.kinds < KINDS, 0.1 * request.rtol, _AHEAD_RTOL)
+        lost = matters & (error > rtol[:, None] * np.abs(value))
         for node in np.flatnonzero(lost.any(axis=(1, 2))):
             rows, columns = np.nonzero(lost[node])
             cells = replace(request, steps=request.steps[columns], kinds=request.kinds[rows])
@@ -92,18 +95,21 @@ class CarefulLosses(_Careful, Losses):
 
     def _precisely(self, scenarios: Scenarios, node: int, cells: Request) -> list[Any]:
         results, context = np.full(len(cells.steps), ZERO), mpmath.MPContext()
-        names = {CDF: "cdf", PMF: "pmf", SF: "sf", CALL: "call"}
-        for kind in np.unique(cells.kinds).tolist():
-            look, own = kind // KINDS, cells.kinds == kind
-            scheme, steps = Scheme(int(self.orders[look]), self.in_z and not look), cells.steps[own]
+        looks, kinds = np.divmod(cells.kinds, KINDS)
+        for look in np.unique(looks).tolist():
+            scheme, own = Scheme(int(self.orders[look]), self.in_z and not look), looks == look
+            steps = cells.steps[own]
             for digits in _DIGITS:
                 with working(digits):
                     laws = scheme.law(self._decimal_groups(scenarios, node), int(steps.max()))
-                    value, size = (law.values(names[kind % KINDS], steps) for law in laws)
+                    value, size = (
+                        np.choose(kinds[own], [law.values(name, steps) for name in _QUERIES])
+                        for law in laws
+                    )
                     settled = np.abs(value) >= size * tiny(digits - 20)
+                    results[own] = value * settled
                 if settled.all():
                     break
-            results[own] = np.where(settled, value, ZERO)
         return [context.mpf(f"{result:.17e}") for result in results]
 
     def _decimal_groups(self, scenarios: Scenarios, node: int) -> list[Group]:
