@@ -12,6 +12,8 @@ import sympy
 from exported import STRICT, close, kernel, needs_c, run
 
 import modsym as ms
+from modsym.codegen.export.python import NUMPY
+from modsym.codegen.export.templates import words
 from modsym.codegen.languages import CPrinter, PythonPrinter
 from modsym.symbolic.language import Formula, counters, reals
 from modsym.version import VERSION
@@ -198,11 +200,10 @@ def test_a_tail_past_171_is_a_number():
     assert kernel("python", 2).tail([172, 200], [0.2] * 900) == close(loss.sf([172, 200]))
 
 
-def test_the_highest_order_is_no_longer_than_the_lowest(tmp_path):
+def test_the_highest_order_is_no_longer_than_a_low_one():
     # Expanded, its sums would have thousands of terms and pass the recursion limit.
-    module, _ = ms.derive(40).export(tmp_path, "python")
-    assert len(module.read_text()) < 100 + (kernel("python", 2).folder / module.name).stat().st_size
+    low, high = (NUMPY.module(words(order, "power_sums", "k"), "") for order in (10, 40))
+    assert len(high) == len(low)
     names = {}
-    exec(module.read_text(), names)
-    pd = np.linspace(0.02, 0.08, 250)
-    assert names["tail"](43, pd) == close(3.1999872853878286e-13)
+    exec(high, names)
+    assert names["tail"](43, np.linspace(0.02, 0.08, 250)) == close(3.1999872853878286e-13)
