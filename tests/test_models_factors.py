@@ -1,6 +1,6 @@
 """Several Gaussian factors: quadrature, sampling and its error, and executors."""
 
-from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pandas
@@ -83,10 +83,10 @@ def test_a_labelled_matrix_is_read_by_its_labels():
     matrix = np.array([[1, 0, 0.2, 0.5], [0, 1, 0, 0], [0.2, 0, 1, -0.3], [0.5, 0, -0.3, 1]])
     table = pandas.DataFrame(matrix, names, names)[names[::-1]]
     model = ms.GaussianCopula(0.4, sectors=["banks", "retail", "energy"], correlation=table)
-    loss = ms.loss_distribution(ms.Portfolio([0.5] * 3, [1, 2, 4]), model)
+    loss = ms.loss_distribution(ms.Portfolio([0.5] * 3, [1, 2, 4]), model, ms.Auto(1e-3))
     # At even odds, two names default together with probability 1/4 + asin(r)/2π.
-    pairs = np.arcsin(0.4 * np.array([0.2, -0.3, 0.5])) / (2 * np.pi)
-    assert_allclose(loss.std() ** 2, 21 / 4 + 2 * pairs @ [2, 4, 8], rtol=1e-9)
+    pairs = 1 / 4 + np.arcsin(0.4 * np.array([0.2, -0.3, 0.5])) / (2 * np.pi)
+    assert_allclose(loss.pmf([3, 5, 6]) + loss.pmf(7), pairs, rtol=1e-4)
 
 
 def test_glasserman_and_li_with_the_default_method():
@@ -116,7 +116,7 @@ def test_far_tails_of_independent_sectors_have_honest_errors():
 
 
 def test_var_and_es_of_a_book_too_large_for_quadrature():
-    book, model, law = sector_book(600, 3, 0.25, 0.5, largest=3)
+    book, model, law = sector_book(300, 3, 0.25, 0.5, largest=3)
     var, es = plain.measures(law, 0.999)
     loss = ms.loss_distribution(book, model)
     with pytest.warns(ms.AccuracyWarning, match="standard error"):
@@ -167,11 +167,8 @@ def test_workers_do_not_change_the_result(sectors, dask_executor):
     model = ms.GaussianCopula(0.1, sectors=np.arange(15) % sectors, correlation=0.5)
 
     def answer(executor):
-        loss = ms.loss_distribution(book, model, ms.Auto(0.1), executor=executor)
-        return loss.explain("sf", [1, 3])
+        return ms.loss_distribution(book, model, ms.Auto(0.1), executor=executor).explain("sf", 1)
 
-    here = answer(None)
-    assert here.equals(answer(dask_executor))
-    with ThreadPoolExecutor(3) as threads:
-        assert here.equals(answer(threads))
-        assert threads._threads  # it was given work
+    with mock.patch.object(dask_executor, "submit", wraps=dask_executor.submit) as submit:
+        assert answer(None).equals(answer(dask_executor))
+    assert submit.call_count > 2

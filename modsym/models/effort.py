@@ -7,6 +7,7 @@ from modsym.portfolio.book import Portfolio
 from modsym.portfolio.lattice import common_lattice
 
 _REDUCED = 64  # about how many weighted names stand for a class of equal losses
+_A_CALL = 200.0  # of a severity function, which runs in Python at each node
 _MOST_FOR_QUADRATURE = {2: 2800.0, 3: 105.0}  # by the number of coordinates
 _MOST_NAMES_IN_THREE = 500  # more names make sharper steps, which take more nodes
 
@@ -23,7 +24,8 @@ def effort(book: Portfolio, classes: Ints | None) -> float:
     if classes is not None:
         count = min(count, _REDUCED * sizes * (int(np.max(classes)) + 1))
     counts = severity is None and sizes <= 1
-    return min(recursion, 20.0 + 0.3 * count if counts else 300.0 + 2.5 * count)
+    calls = _A_CALL if severity is not None and severity.table is None else 0.0
+    return calls + min(recursion, 20.0 + 0.3 * count if counts else 300.0 + 2.5 * count)
 
 
 def affords_quadrature(dimension: int, work: float, names: int) -> bool:
