@@ -10,9 +10,10 @@ from scipy.special import ndtri
 from modsym.arrays import Flags, Floats
 from modsym.methods.problem import Problem
 from modsym.methods.simulation.drawing import Simulation
-from modsym.methods.simulation.intervals import ERROR, HITS, SCALE, VALUE
+from modsym.methods.simulation.intervals import HITS, SCALE, VALUE
 from modsym.methods.simulation.ladder import RUNG, Ladder
 from modsym.methods.simulation.mixture import MANY_FACTORS, UNSHIFTED, fit_mixture
+from modsym.methods.simulation.sample import WEIGHT
 from modsym.methods.simulation.sampler import PLAIN, Aim, Sampler, advance
 
 _MOST_MOVES = 40  # from rung to rung, in search of a quantile
@@ -92,9 +93,9 @@ class AimedSampler(Sampler):
                 last = aim
                 yield aim, math.exp(-(self._ladder.depth(aim.anchor) ** 2) / 2)
 
-    def log_unvisited(self, aim: Aim, threshold: Floats) -> Floats:
+    def blind(self, aim: Aim, threshold: Floats) -> Floats:
         if aim == PLAIN or self._shifts or not self.problem.model._dimension:
-            return super().log_unvisited(aim, threshold)
+            return super().blind(aim, threshold)
 
         def at(end: float) -> float:
             if (end, aim.side) not in self._unvisited:
@@ -103,20 +104,24 @@ class AimedSampler(Sampler):
                 self._unvisited[end, aim.side] = max(found, -1e300)
             return self._unvisited[end, aim.side]
 
-        return self._across_rung(aim, threshold, at)
+        sample = self.sample(aim)
+        weight = sample.beside(threshold, aim.side > 0)[WEIGHT]
+        with np.errstate(divide="ignore"):
+            log_found = np.log(weight / self.runs) + sample.scale
+        return np.exp(np.minimum(self._across_rung(aim, threshold, at) - log_found, 0.0))
 
     def missed(self, aim: Aim, threshold: Floats, reading: Floats) -> Flags:
         if aim == PLAIN:
             return super().missed(aim, threshold, reading)
         with np.errstate(divide="ignore"):
-            log_value, log_error = np.log(reading[[VALUE, ERROR]]) + reading[SCALE]
+            log_value = np.log(reading[VALUE]) + reading[SCALE]
         # No run weighs much more than the ladder's bound. If one run of that weight would double
         # the estimate, the sample may just have failed to draw it.
         log_bound = self._across_rung(aim, threshold, lambda k: -(self._ladder.depth(k) ** 2) / 2)
         missed = log_value + math.log(self.runs) < log_bound
         if self.problem.model._dimension >= MANY_FACTORS and self._shifts:
             missed |= reading[HITS] < min(_EVEN_HITS, _EVEN_SHARE * self.runs)
-        return missed | (self.log_unvisited(aim, threshold) > log_error)
+        return missed | (self.blind(aim, threshold) ** 2 * reading[HITS] >= 1)  # the larger error
 
     def _across_rung(self, aim: Aim, threshold: Floats, at: Callable[[float], float]) -> Floats:
         ends = self._ladder.rung(aim.anchor)

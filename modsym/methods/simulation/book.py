@@ -57,12 +57,13 @@ class Ruler:
             self.most *= float(values[-1]) if severity.bounded else np.inf
 
     def position(self, amounts: Floats) -> Floats:
-        """Amounts on the ruler, clipped to a finite range."""
+        """Amounts on the ruler. All but +inf are clipped to a finite range."""
         if self.step:
-            steps, part = self._lattice.locate(amounts)
-            return steps + part
-        with np.errstate(over="ignore"):
-            return np.clip(amounts / self.unit, -1e30, 1e30)
+            found = np.add(*self._lattice.locate(amounts))
+        else:
+            with np.errstate(over="ignore"):
+                found = np.clip(amounts / self.unit, -1e30, 1e30)
+        return np.where(amounts == np.inf, np.inf, found)
 
     def above(self, position: Floats) -> Floats:
         """The lowest position that counts as above the given one."""

@@ -81,8 +81,10 @@ def _stratum(sampler: Sampler, function: Function, aim: Aim, start: float, end: 
     some = slice(*sample.index(np.array([start, end])))
     losses = sample.losses[some]
     values = function(sampler.ruler.amounts(losses)) if len(losses) else losses
-    if unvisited := math.exp(sampler.log_unvisited(aim, np.array([start]))[0]):
-        lacking = unvisited * float(np.abs(values).max(initial=0.0))
+    edge = np.array([start])
+    if blind := sampler.blind(aim, edge)[0]:
+        chance = sample.beside(edge, True)[WEIGHT, 0] * math.exp(sample.scale) / sampler.runs
+        lacking = blind * chance * float(np.abs(values).max(initial=0.0))
     count, giant = sampler.unseen(sample)
     if count and start <= giant < end:
         lacking += count * _largest(sampler, function, giant, giant)

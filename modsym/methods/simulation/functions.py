@@ -25,7 +25,7 @@ def at_amounts(sampler: Sampler, kind: int, x: Floats, confidence: float) -> Flo
 def at_positions(sampler: Sampler, kind: int, position: Floats, confidence: float) -> Floats:
     """A reading for each position on the ruler, in its unit."""
     ruler, threshold = sampler.ruler, sampler.ruler.above(position)
-    below, above = threshold <= ruler.least, threshold > ruler.most
+    below, above = threshold <= ruler.least, (threshold > ruler.most) | (position == np.inf)
     known = above if kind == CALL else below | above
     if kind == PMF:
         start = ruler.at(position)
@@ -62,9 +62,8 @@ def one_side(
     sampler: Sampler, aim: Aim, threshold: Floats, upper: bool, confidence: float
 ) -> Floats:
     """The chance of losses from each threshold up, or else of those below it."""
-    sample = sampler.sample(aim)
-    sums = (sample.upwards if upper else sample.downwards)[:, sample.index(threshold)]
-    reading = intervals.read_chance(sample, sums, confidence)
+    sample, blind = sampler.sample(aim), sampler.blind(aim, threshold)
+    reading = intervals.read_chance(sample, sample.beside(threshold, upper), blind, confidence)
     return _guarded(sampler, aim, reading, sampler.missed(aim, threshold, reading), confidence)
 
 
@@ -84,9 +83,10 @@ def _mass(sampler: Sampler, aim: Aim, start: Floats, end: Floats, confidence: fl
     """The chance of losses from `start` up to, but short of, `end`."""
     sample, upper = sampler.sample(aim), aim.side >= 0
     lowest = (start <= sampler.ruler.least) & (aim.side > 0)
-    side = one_side(sampler, aim, np.where(lowest | (not upper), end, start), upper, confidence)
+    threshold = np.where(lowest | (not upper), end, start)
+    side = one_side(sampler, aim, threshold, upper, confidence)
     sums = sample.between(sample.index(start), sample.index(end))
-    mass = intervals.read_chance(sample, sums, confidence)
+    mass = intervals.read_chance(sample, sums, sampler.blind(aim, threshold), confidence)
     mass = _guarded(sampler, aim, mass, side[HITS] < FEW_HITS, confidence)
     # A pool's runs all count for its mean, and none for the losses that they really had.
     marks = np.r_[0, np.cumsum(sample.pooled)]
@@ -100,7 +100,8 @@ def _call(sampler: Sampler, aim: Aim, strike: Floats, chance: Floats, confidence
     """The call, given the `chance` that it ends in the money."""
     sample, ruler = sampler.sample(aim), sampler.ruler
     total, squares = sample.excess(strike, sample.index(ruler.above(strike)))
-    call = intervals.read_mean(sample, total, squares, chance[HITS], confidence)
+    blind = sampler.blind(aim, ruler.above(strike))
+    call = intervals.read_mean(sample, total, squares, chance[HITS], blind, confidence)
     count, mean = sampler.unseen(sample)
     unseen = count * np.maximum(mean - strike, 0.0)
     call[HITS, unseen > call[ERROR] * np.exp(call[SCALE])] = 0.0

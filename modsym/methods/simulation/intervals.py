@@ -28,14 +28,16 @@ def effective_hits(sums: Floats) -> Floats:
 
 
 def read_mean(
-    sample: Sample, total: Floats, squares: Floats, hits: Floats, confidence: float
+    sample: Sample, total: Floats, squares: Floats, hits: Floats, blind: Floats, confidence: float
 ) -> Floats:
     """The mean of a positive quantity. Its interval is normal in the logarithm, as it is skewed.
 
-    With no hits the error is unknown and there is no upper limit.
+    `blind` is a relative error that the sample's own variance cannot show. With no hits the
+    error is unknown and there is no upper limit.
     """
     value = total / sample.runs
     variance = np.maximum(squares / sample.runs - value**2, 0.0) / max(sample.runs - 1, 1)
+    variance += (blind * value) ** 2
     seen, scale = value > 0, np.where(value > 0, sample.scale, 0.0)
     error = np.where(seen, np.sqrt(variance), np.nan)
     spread = np.exp(deviations(confidence) * np.sqrt(variance) / np.where(seen, value, 1.0))
@@ -45,9 +47,9 @@ def read_mean(
     )
 
 
-def read_chance(sample: Sample, sums: Floats, confidence: float) -> Floats:
+def read_chance(sample: Sample, sums: Floats, blind: Floats, confidence: float) -> Floats:
     """A probability from weighted runs."""
-    reading = read_mean(sample, sums[WEIGHT], sums[SQUARE], effective_hits(sums), confidence)
+    reading = read_mean(sample, sums[WEIGHT], sums[SQUARE], effective_hits(sums), blind, confidence)
     reading[VALUE] = np.minimum(reading[VALUE], np.exp(np.minimum(-reading[SCALE], 700.0)))
     reading[[LOW, HIGH]] = np.minimum(reading[[LOW, HIGH]], 1.0)
     return reading
@@ -100,12 +102,12 @@ def order_statistics(sample: Sample, tail: float, confidence: float) -> tuple[in
 
 
 def weighted_limits(
-    sample: Sample, index: int, chance: float, upper: bool, confidence: float
+    sample: Sample, index: int, chance: float, upper: bool, blind: float, confidence: float
 ) -> tuple[int, int]:
     """Woodruff's interval: the quantiles at the ends of the probability's own interval."""
     beside = np.clip([index, index + 1], 0, len(sample.losses))
     hits = effective_hits((sample.upwards if upper else sample.downwards)[:, beside])
     fewest = hits.min(where=hits > 0, initial=sample.runs)
-    width = deviations(confidence) * math.sqrt(max(1 / fewest - 1 / sample.runs, 0.0))
+    width = deviations(confidence) * math.sqrt(max(1 / fewest - 1 / sample.runs, 0.0) + blind**2)
     ends = [sample.quantile(math.log(chance) + shift, upper) for shift in (width, -width)]
     return min(ends), max(ends)

@@ -22,6 +22,7 @@ from modsym.models.gaussian import GaussianCopula
 RUNG = 0.5  # deviations of rarity that one sample serves
 _RADII = np.array([0.0, 1.0, 2.0, 3.0, 4.5, 6.5, 9.0, 13.0, 19.0, 27.0, 38.0])
 _BEYOND = np.r_[0.0, np.geomspace(0.25, 38.0, 20)]  # shells outside a radius
+_CAPPED_FALL = 2.0  # of the log-chance, over a rung that one name can pass
 _HALVINGS = 5
 _ANGLES = np.linspace(0.0, 2 * np.pi, 16, endpoint=False)
 _SCOUTS = 6  # directions, among many factors, along which rarity is measured
@@ -40,8 +41,12 @@ class Ladder:
     ) -> None:
         """`tick` is called now and then, so that progress can show."""
         self._problem, self._book, self._ruler, self._tick = problem, book, ruler, tick
-        self.top = min(ruler.most, float(ruler.sizes.sum()) * MAX_SEVERITY)
-        self.bottom = min(ruler.least + float(ruler.sizes.min()), self.top)
+        self._top = min(ruler.most, float(ruler.sizes.sum()) * MAX_SEVERITY)
+        self._bottom = min(ruler.least + float(ruler.sizes.min()), self._top)
+        self._largest = float(ruler.sizes.max())
+        if book.severity is not None:
+            table = book.severity.table
+            self._largest *= MAX_SEVERITY if table is None else len(table) - 1
         self._depths: dict[float, float] = {}
 
     def rung(self, threshold: float) -> tuple[float, float]:
@@ -53,12 +58,18 @@ class Ladder:
         return self._descend(lambda middle: self.depth(middle + self._ruler.step) <= depth)
 
     def _descend(self, is_higher: Callable[[float], bool]) -> tuple[float, float]:
-        low, high, step = self.bottom, self.top, self._ruler.step
-        while high - low > 1e-7 * high and self.depth(high) - self.depth(low) > RUNG:
+        low, high, step = self._bottom, self._top, self._ruler.step
+        while high - low > 1e-7 * high and self._is_wide(low, high):
             middle = math.sqrt(low * high) if high > 8 * low else (low + high) / 2
             middle = math.floor(middle) if step else middle
             low, high = (middle + step, high) if is_higher(middle) else (low, float(middle))
         return low, high
+
+    def _is_wide(self, low: float, high: float) -> bool:
+        start, end = self.depth(low), self.depth(high)
+        # One name's loss is not tilted past the cap, so there the chance must not fall far.
+        capped = self._largest > low and start > 0 and (end**2 - start**2) / 2 > _CAPPED_FALL
+        return end - start > RUNG or capped
 
     def depth(self, threshold: float) -> float:
         if threshold not in self._depths:
@@ -73,7 +84,7 @@ class Ladder:
     def tilt(self, threshold: float, side: int) -> Tilt:
         """A name that passes the threshold alone gains nothing by losing more, hence the cap."""
         goal = threshold if side > 0 else threshold - self._ruler.step
-        if side < 0 and threshold <= self.bottom:
+        if side < 0 and threshold <= self._bottom:
             goal = self._ruler.least
         return Tilt(side, goal, threshold)
 

@@ -49,7 +49,6 @@ def _quantile(sampler: Sampler, level: float, tail: float, confidence: float) ->
         sure = len(set(map(loss, intervals.order_statistics(sample, tail, USUAL)))) == 1
         hits = np.inf if sure else chance * sampler.runs
     else:
-        low, high = map(loss, intervals.weighted_limits(sample, index, chance, upper, confidence))
         # Judge the sample by the event that ends at the quantile, or else by the one it aims at.
         at = np.array([loss(index)])
         if upper:
@@ -57,8 +56,9 @@ def _quantile(sampler: Sampler, level: float, tail: float, confidence: float) ->
         else:
             threshold = np.minimum(ruler.above(at), aim.anchor)
         hits = functions.one_side(sampler, aim, threshold, upper, confidence)[HITS, 0]
-        if hits < FEW_HITS:
-            low, high = ruler.least, ruler.most
+        blind = float(sampler.blind(aim, threshold)[0])
+        limits = intervals.weighted_limits(sample, index, chance, upper, blind, confidence)
+        low, high = (ruler.least, ruler.most) if hits < FEW_HITS else map(loss, limits)
     error = (high - low) / (2 * intervals.deviations(confidence))
     return np.array([loss(index), error, 0.0, low, high, hits])
 

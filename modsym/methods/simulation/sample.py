@@ -53,6 +53,10 @@ class Sample:
         """The first loss at or above each position."""
         return np.searchsorted(self.losses, position)
 
+    def beside(self, position: Floats, upper: bool) -> Floats:
+        """The sums over the losses from each position up, or else over those below it."""
+        return (self.upwards if upper else self.downwards)[:, self.index(position)]
+
     def between(self, first: Ints, last: Ints) -> Floats:
         """The sums over the losses ``first`` to ``last - 1``."""
         ends = np.column_stack([first, last]).ravel()

@@ -65,9 +65,12 @@ class Sampler:
         """Samples ever deeper in the upper tail, each with a bound on the chance of its event."""
         return iter(())
 
-    def log_unvisited(self, aim: Aim, threshold: Floats) -> Floats:
-        """The log-chance of these events in states of the factor that the sample seldom sees."""
-        return np.full(len(threshold), -np.inf)
+    def blind(self, aim: Aim, threshold: Floats) -> Floats:
+        """The chance of these events in states of the factor that the sample seldom visits.
+
+        It is a share of their estimated chance, and at most 1.
+        """
+        return np.zeros(len(threshold))
 
     def missed(self, aim: Aim, threshold: Floats, reading: Floats) -> Flags:
         """Whether the sample may lack the runs that matter most to these events."""
