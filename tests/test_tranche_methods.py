@@ -108,6 +108,14 @@ def test_a_tranche_that_no_run_reaches_is_not_free_in_silence():
     assert_allclose(rare.fair_spread, exact.fair_spread, rtol=0.2)
 
 
+@pytest.mark.filterwarnings("ignore::modsym.AccuracyWarning")
+@pytest.mark.parametrize("rival", [ms.ChenStein, ms.SteinGaussian, ms.LargeDeviations])
+def test_the_rival_formulas_are_near_and_know_their_error(rival):
+    table, wanted = spreads(GAUSSIAN, rival()), plain_spreads(plain_law(plain.gaussian(0.3)))
+    assert_allclose(table.fair_spread, wanted, rtol=0.05)
+    assert (abs(table.fair_spread - wanted) < 1.5 * table.spread_error).all()
+
+
 def test_an_approximation_that_has_not_converged_warns():
     with pytest.warns(ms.AccuracyWarning, match="not converged"):
         spreads(GAUSSIAN, ms.ModPoisson(0))

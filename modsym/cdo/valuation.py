@@ -10,6 +10,7 @@ from modsym.cdo.terms import Schedule, Tranches
 from modsym.methods.auto import Auto
 from modsym.methods.base import Estimate, Method
 from modsym.methods.exact import Exact
+from modsym.methods.mod_poisson import ModPoisson
 from modsym.methods.problem import Problem
 from modsym.methods.simulation.settings import Seeded
 
@@ -111,5 +112,7 @@ def _standard(method: Method, source: str) -> tuple[float, str]:
         fix = "that is the standard error over many factors. Accept it with Auto(rtol=...)."
         return max(3 * asked, 1e-3 if isinstance(method, Auto | Exact) else 1e-2), fix
     if source == "truncation" and not isinstance(method, Auto | Exact):
-        return 1e-2, "the approximation has not converged. Raise its order, or use Auto()."
+        if isinstance(method, ModPoisson):
+            return 1e-2, "the approximation has not converged. Raise its order, or use Auto()."
+        return 1e-2, "that is the error of the approximation. Use Auto()."
     return max(1e-5, 100 * asked), "the method did not reach its target. Try Auto(rtol=1e-12)."
