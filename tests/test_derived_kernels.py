@@ -101,8 +101,8 @@ def test_exact_moments_give_the_same_scheme(backend):
     d, moments, sums = ms.derive(20, "moments"), raw_moments(pd, 20), power_sums(pd, 20)
     b = d.kernel("coefficients", backend)(*moments)
     assert_allclose(floats(b[2:]), floats(coefficients(sums, 20)[2:]), rtol=1e-14)
-    for name, query in QUERIES.items():
-        expected = getattr(CountScheme(sums, 20), query)(6)
+    for name in ["tail"] if backend == "numba" else QUERIES:  # each takes a second to compile
+        expected = getattr(CountScheme(sums, 20), QUERIES[name])(6)
         assert_allclose(float(d.kernel(name, backend)(6, *moments)), float(expected), rtol=1e-12)
 
 

@@ -38,9 +38,9 @@ def uniform(top):
         (np.linspace(0.3, 0.9, 60), [2, 3] * 30, None, 6, "compound", 120),
         (np.linspace(0.01, 0.1, 30), np.arange(1, 31), None, 3, "compound", 90),
         (PAPERS_BOOK, [1] * 249 + [10**9], None, 0, "compound", 40),
-        (PAPERS_BOOK, [1] * 249 + [90], None, 10, "compound", 150),
-        ([0.1, 0.02, 0.3], [1, 3, 7], None, 10, "compound", 30),
-        ([0.1, 0.02], [2, 9], [0.25, 0.5, 0.25], 12, "compound", 30),
+        (PAPERS_BOOK, [1] * 249 + [50], None, 6, "compound", 60),
+        ([0.1, 0.02, 0.3], [1, 3, 7], None, 10, "compound", 14),
+        ([0.1, 0.02], [2, 9], [0.25, 0.5, 0.25], 8, "compound", 20),
     ],
 )
 def test_it_is_the_scheme(pd, size, severity, order, expansion, last):

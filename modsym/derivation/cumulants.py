@@ -9,13 +9,12 @@ import sympy
 
 from modsym import checks
 from modsym.derivation.result import BASES
-from modsym.limits import MAX_ORDER
+from modsym.limits import MAX_CUMULANT, MAX_ORDER
 from modsym.symbolic.cumulants import cumulants
 
 if TYPE_CHECKING:
     import pandas
 
-MAX_CUMULANT = {"power_sums": 30, "moments": 20, "factorial_moments": 14}
 _TERMS_SHOWN = 4
 
 

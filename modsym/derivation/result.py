@@ -16,14 +16,12 @@ from modsym.derivation.functions import BACKENDS, KERNELS, Kernel
 from modsym.derivation.latex import SHOWN, display
 from modsym.derivation.severity import factorial_moments
 from modsym.errors import InputError
-from modsym.limits import MAX_ORDER
+from modsym.limits import MAX_FACTORIAL_ORDER, MAX_ORDER, MAX_SET_PARTITION_ORDER
 from modsym.symbolic import closed_forms
 from modsym.symbolic.algebra import LAMBDA, STRIKE, Algebra, X, numbered
 from modsym.symbolic.coefficients import ROUTES, coefficients
 
 BASES = ("power_sums", "moments", "factorial_moments")
-MAX_SET_PARTITION_ORDER = 11  # this route lists all 678,570 partitions of a set of 11
-MAX_FACTORIAL_ORDER = 24  # up to which b is written out in factorial moments; kernels go on
 
 
 @dataclass(frozen=True, repr=False)
