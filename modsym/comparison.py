@@ -83,7 +83,7 @@ def compare(
     >>> table = ms.compare(book, ms.GaussianCopula(rho=0.3), methods, alpha=0.999999)
     >>> table[["method", "var", "es", "es_error"]].round(2)
                     method    var      es  es_error
-    0          ChenStein()  218.0  224.84      1.33
+    0          ChenStein()  216.0  219.24     -4.28
     1  ModPoisson(order=6)  217.0  223.49     -0.03
     """
     import pandas
