@@ -100,7 +100,7 @@ class FactorModel(Model):
     >>> model = ms.FactorModel(stats.gamma(2, scale=0.5), conditional_pd)
     >>> loss = ms.loss_distribution(ms.Portfolio([0.02] * 125), model)
     >>> print(f"{loss.pmf(0):.8f}", f"{(1 - 62.5 * np.log(0.98)) ** -2:.8f}")
-    0.19532437 0.19532437
+    0.19532502 0.19532502
     """
 
     def __init__(self, distribution: Any, conditional_pd: Callable[[Any, Any], Any]) -> None:
