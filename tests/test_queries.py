@@ -114,3 +114,10 @@ def test_short_reprs():
     assert repr(loss) == "LossDistribution(5,000 names, GaussianCopula(rho=0.3), Auto(rtol=1e-08))"
     assert "0.02 to 0.08" in book._repr_html_()
     assert '<td style="text-align:left">250</td>' in loss._repr_html_()
+
+
+@pytest.mark.parametrize("severity", [None, [0, 0, 1]])
+@pytest.mark.parametrize("exposure", [[3, 4, 5], [np.pi, np.e, 5]])
+def test_a_sure_loss_has_no_spread(exposure, severity):
+    book = ms.Portfolio([1, 1, 0], exposure, severity=severity)
+    assert ms.loss_distribution(book, ms.GaussianCopula(0.3)).std() == 0

@@ -65,6 +65,9 @@ def mean_loss(problem: Problem) -> float:
 
 def loss_variance(problem: Problem) -> float:
     """Var[L]."""
+    certain = problem.model._keeps_pd and problem.of_live(problem.book.pd).min(initial=1) == 1
+    if certain and problem.extremes[0] == problem.extremes[1]:
+        return 0.0
     mean = mean_loss(problem)
     if is_comonotone(problem):
         return float(Comonotone(problem).expect(lambda x: (x - mean) ** 2).value[0])
