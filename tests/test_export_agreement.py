@@ -58,20 +58,21 @@ def test_python_needs_only_numpy_and_scipy(order):
     assert run_python(kernel("python", order).folder, code, ["numba"]) == expected(order)
 
 
-# The modules of all orders have the same formulas, so one compilation serves the other two.
+# Compiling is slow. The modules of all orders have the same formulas, so those of one serve all,
+# and only `own` compiles a one-line public function; the others are run by the interpreter.
 _NUMBA = """
-import importlib, types, numba, k30, k30_selftest
+import numba, k2, k10, k30, k30_selftest
 
 @numba.njit
 def own(pd):
     return 2 * k30.tail(20, pd)
 
-found = {"30": results(k30), "own": own(np.linspace(0.02, 0.08, 250))}
-for order in "2", "10":
-    module = importlib.import_module("k" + order)
+found = {"own": own(np.linspace(0.02, 0.08, 250))}
+for module in k2, k10, k30:
     module._from_pds, module._from_copula = k30._from_pds, k30._from_copula
-    names = "tail", "call", "copula_tail", "copula_call"
-    found[order] = results(types.SimpleNamespace(**{n: getattr(module, n).py_func for n in names}))
+    for name in "tail", "call", "copula_tail", "copula_call":
+        setattr(module, name, getattr(module, name).py_func)
+    found[module.ORDER] = results(module)
 print(json.dumps(found | {"selftest": k30_selftest.main()}))
 """
 
