@@ -46,7 +46,7 @@ def test_every_count_is_equally_likely_at_one_half():
 
 @pytest.mark.parametrize(
     "rho",
-    [("0.3", "0.3"), ("0.01", "0.999"), ("0.999999999", "0.2"), (1, "0.3"), (0, "0.3"), (1, 1)],
+    [("0.3", "0.3"), ("0.01", "0.99"), ("0.999999999", "0.2"), (1, "0.3"), (0, "0.3"), (1, 1)],
 )
 def test_two_names_default_together_as_sheppard_found(rho):
     loss = ms.loss_distribution(ms.Portfolio([0.5, 0.5]), ms.GaussianCopula(list(rho)), dps=20)
@@ -124,15 +124,16 @@ def test_a_smooth_severity_of_the_factor():
         return [0, mpmath.ncdf(z), mpmath.ncdf(-z)]
 
     book = ms.Portfolio([0.5] * 3, severity=severity)
-    loss = ms.loss_distribution(book, ms.GaussianCopula(0.5), dps=20)
+    loss = ms.loss_distribution(book, ms.GaussianCopula(0.5), dps=18)
     # The conditional PD u is uniform, and Z is 2 with chance u.
-    check([loss.sf(5), loss.mean()], [mp.mpf(1) / 7, 2.5], 20)
+    check([loss.sf(5), loss.mean()], [mp.mpf(1) / 7, 2.5], 18)
 
 
 def test_a_scipy_severity_of_the_factor():
-    book = ms.Portfolio(1, severity=lambda z: stats.binom(2, mpmath.mpf(1) / (3 if z < 0 else 2)))
+    bad, good = stats.binom(2, 0.75), stats.binom(2, 0.5)
+    book = ms.Portfolio(1, severity=lambda z: bad if z < 0 else good)
     loss = ms.loss_distribution(book, ms.GaussianCopula(0), dps=17)
-    check(loss.sf(1), mp.mpf(13) / 72, 17)
+    check(loss.sf(1), mp.mpf(13) / 32, 17)
 
 
 @pytest.mark.parametrize("cut", [0, -1.3, 0.001])

@@ -34,7 +34,7 @@ def serves(problem: Problem, strikes: Floats) -> bool:
     if severity is not None:
         if severity.table is None or not severity.bounded:
             return False
-        atoms = np.count_nonzero(severity.table)
+        atoms = int(np.count_nonzero(severity.table))
     if problem.stiffness > _MOST_STIFFNESS or not len(problem.names):
         return False
     steps = strikes / float(problem.lattice.unit)
@@ -129,8 +129,8 @@ class _Rule:
         """Conditional calls, dates × nodes × steps."""
         problem, index = self.law.problem, self._index
         # Each name at each date is bound as a name of its own; the rows are then node × date.
-        pd, survival = (table.ravel() for table in self._names_at(dates))
-        conditional = problem.model._bind(pd, survival, np.tile(index, len(dates)))
+        lost, kept = self._names_at(dates)
+        conditional = problem.model._bind(lost.ravel(), kept.ravel(), np.tile(index, len(dates)))
         pd, survival = (table.reshape(-1, len(index)) for table in conditional(nodes))
         rows = np.repeat(nodes, len(dates), axis=0)
         answer = self.law.given(Scenarios(rows, pd, survival, problem.severity(rows)), self.request)

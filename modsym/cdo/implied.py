@@ -194,7 +194,7 @@ def _roots(worth: Worth, values: Floats, errors: Floats) -> list[float]:
         if heights.min() >= abs(values[k]) and abs(values[k]) < 2 * np.ptp(heights):
             turn = minimize_scalar(
                 lambda rho, side=sign[k]: side * worth(rho)[0],
-                bounds=(_SCAN[near][0], _SCAN[near][-1]),
+                bounds=(_SCAN[max(k - 1, 0)], _SCAN[min(k + 1, len(_SCAN) - 1)]),
                 method="bounded",
                 options={"xatol": 1e-4},
             ).x
