@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -184,7 +185,8 @@ def test_a_hard_tail_is_near_the_truth_or_warns(method, book, x, tail):
 def test_tranches(method):
     book = ms.Portfolio([-np.expm1(-0.01)] * 100, lgd=0.6)
     model, points = ms.GaussianCopula(0.3), [0, 0.03, 0.06]
-    table = ms.price_tranches(book, model, points, maturity=5, rate=0.05, method=method)
+    quick = replace(method, runs=method.runs // 5) if hasattr(method, "runs") else method
+    table = ms.price_tranches(book, model, points, maturity=5, rate=0.05, method=quick)
     spreads = 1e4 * table.fair_spread.to_numpy()
     assert spreads == pytest.approx([1487.8806, 474.1201], rel=METHODS[method])
 

@@ -45,8 +45,8 @@ def plot_errors(
 ) -> Axes:
     """Draw the signed relative error of each distribution, with a band for each simulation.
 
-    The scale is logarithmic on both sides of 0, and linear next to it: within ±10% if a
-    simulation is drawn.
+    Where errors differ widely in size, the scale is logarithmic on both sides of 0 and linear
+    next to it: within ±10% if a simulation is drawn.
 
     Parameters
     ----------
@@ -93,13 +93,15 @@ def plot_errors(
     linear = 10.0 ** np.clip(np.floor(np.log10(min(typical, default=1.0))), -10, -2)
     if any("low" in table for table in tables):  # noise about 0 would fill a logarithmic scale
         linear = 0.1
-    ax.set_yscale("symlog", linthresh=linear, linscale=2 if linear == 0.1 else 1)
-    ax.locator_params(axis="y", numticks=11)
+    if np.abs(ax.dataLim.intervaly).max() > 10 * linear:
+        ax.set_yscale("symlog", linthresh=linear, linscale=2)
+        ax.locator_params(axis="y", numticks=11)
     ax.axhline(0.0, color="black", lw=0.6)
     if levels:
         ax.set_xscale("logit")
         ax.xaxis.set_major_formatter(lambda level, _: f"{100 * level:.12g}%")
         ax.xaxis.set_minor_formatter("")
+        ax.tick_params(axis="x", labelsize="small")
     finished(ax, "level" if levels else "loss x", f"relative error in {QUERIES[query]}")
     if own:  # errors fill the axes, so the legend goes below them
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2, fontsize="small")
