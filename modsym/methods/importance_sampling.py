@@ -20,6 +20,7 @@ class ImportanceSampling(Seeded):
     Given the factor, the defaults and Z are tilted exponentially towards that loss. The factor
     is first shifted towards the states that bring it about. Tilt and shifts are chosen for each
     query, in either tail and under any model; losses of similar rarity share a sample.
+    Intervals and warnings are as for `MonteCarlo`.
 
     Parameters
     ----------
