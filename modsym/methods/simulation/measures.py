@@ -7,23 +7,14 @@ import numpy as np
 from modsym.arrays import Floats
 from modsym.kernels.kinds import CALL
 from modsym.methods.simulation import functions, intervals
-from modsym.methods.simulation.intervals import (
-    ERROR,
-    FEW_HITS,
-    HIGH,
-    HITS,
-    LOW,
-    SCALE,
-    USUAL,
-    VALUE,
-)
+from modsym.methods.simulation.intervals import ERROR, FEW_HITS, HIGH, HITS, LOW, SCALE, VALUE
 from modsym.methods.simulation.sampler import PLAIN, Sampler
 
 
 def measures(
     sampler: Sampler, level: Floats, tail: Floats, confidence: float
 ) -> tuple[Floats, Floats]:
-    """Readings of VaR and ES, in currency. Their errors are standard ones at `USUAL` confidence."""
+    """Readings of VaR and ES, in currency. Their errors are standard ones at 95% confidence."""
     pairs = zip(level.tolist(), tail.tolist(), strict=True)
     var = np.column_stack([_quantile(sampler, a, b, confidence) for a, b in pairs])
     es = _shortfall(sampler, var, tail, confidence)
@@ -46,7 +37,7 @@ def _quantile(sampler: Sampler, level: float, tail: float, confidence: float) ->
 
     if aim == PLAIN:
         low, high = map(loss, intervals.order_statistics(sample, tail, confidence))
-        sure = len(set(map(loss, intervals.order_statistics(sample, tail, USUAL)))) == 1
+        sure = len(set(map(loss, intervals.order_statistics(sample, tail, intervals.USUAL)))) == 1
         hits = np.inf if sure else chance * sampler.runs
     else:
         # Judge the sample by the event that ends at the quantile, or else by the one it aims at.
