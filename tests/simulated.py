@@ -82,8 +82,6 @@ def coverage(case, method, runs, alpha, seeds, confidence):
     for seed in range(seeds):
         loss = ms.loss_distribution(book, model, method(runs, seed))
         for query, at in queries.items():
-            found = loss.explain(query, at, confidence)
-            covered[query] += (
-                found.low[0] * (1 - 1e-12) <= truth[query] <= found.high[0] * (1 + 1e-12)
-            )
+            low, high = loss._law.interval(query, np.array([at]), confidence)
+            covered[query] += low[0] * (1 - 1e-12) <= truth[query] <= high[0] * (1 + 1e-12)
     return {query: float(count / seeds) for query, count in covered.items()}
