@@ -102,3 +102,34 @@ def test_a_large_book_agrees_with_its_own_exact_lattice():
     assert exact.unit == 1
     assert (abs(rounded["var"] - exact.value_at_risk(LEVELS)) <= rounded.var_error).all()
     assert (abs(rounded.es - exact.expected_shortfall(LEVELS)) <= rounded.es_error).all()
+
+
+def test_a_low_amount_gets_a_lattice_fine_enough_for_it():
+    amount = [0.01 * np.e, np.pi, 1e6]
+    loss = ms.loss_distribution(ms.Portfolio(0.1, amount), ms.GaussianCopula(0.3))
+    truth = Enumerated(0.1, amount, 0.3)
+    assert_allclose(loss.sf([0, 3, 4]), [truth.sf(x) for x in (0, 3, 4)], rtol=1e-8)
+
+
+def test_losses_too_small_for_any_lattice_warn_where_they_count():
+    amount = [1e-9, np.pi, 1e12]
+    loss = ms.loss_distribution(ms.Portfolio(0.1, amount))
+    assert_allclose(loss.sf(1e6), 0.1, rtol=1e-12)
+    for query in (loss.sf, loss.cdf, loss.pmf, lambda x: loss.expect(lambda losses: losses > x)):
+        with pytest.warns(ms.AccuracyWarning, match="lattice"):
+            query(0)
+
+
+def test_a_tail_between_the_end_of_the_lattice_and_the_total_exposure_warns():
+    # Rounding keeps the expected loss with the likely names, so the unlikely ones go down.
+    loss = ms.loss_distribution(ms.Portfolio(np.geomspace(1e-7, 0.5, 70), 12_000.1), unit=1)
+    assert loss.explain("sf", 840_006.9).value[0] == 0
+    for query in (loss.sf, loss.stop_loss):
+        with pytest.warns(ms.AccuracyWarning, match="lattice"):
+            query(840_006.9)
+
+
+def test_infinite_amounts_on_a_rounded_lattice():
+    loss = ms.loss_distribution(ms.Portfolio(*awkward(1, 10)))
+    assert loss.stop_loss([-np.inf, np.inf]).tolist() == [np.inf, 0]
+    assert loss.sf([-np.inf, np.inf]).tolist() == loss.cdf([np.inf, -np.inf]).tolist() == [1, 0]

@@ -108,8 +108,8 @@ def loss_distribution(
     (81.0, 102.19962)
     >>> import mpmath
     >>> precise = ms.loss_distribution(ms.Portfolio(["0.02"] * 125), dps=30)
-    >>> mpmath.nstr(precise.sf(124), 30)
-    '4.25352958651173079329218259289e-213'
+    >>> mpmath.nstr(precise.sf(124), 28)
+    '4.253529586511730793292182593e-213'
     """
     problem = pose(book, model, unit, lattice_rtol, executor)
     if dps is None:

@@ -1,7 +1,7 @@
 """At one node of the factor: which steps need no work, and which tilts serve the others."""
 
 import math
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Node:
         steps, kinds, out, pending = self.steps, self.kinds, self.out, self.pending
         above = self.above
         # The answers at steps far above or far below all the mass.
-        far = {CDF: above, PMF: 0.0, SF: ~above, CALL: ~above * (self.mean - steps)}
+        far: dict[int, Any] = {CDF: above, PMF: 0.0, SF: ~above, CALL: ~above * (self.mean - steps)}
         for row, kind in enumerate(kinds.tolist()):
             out[0, row] = far[kind]
         if self.most == self.least:

@@ -11,7 +11,7 @@ from modsym.methods.mixture import log_leeway
 from modsym.methods.problem import Problem
 
 _QUERIES = {CDF: "cdf", PMF: "pmf", SF: "sf", CALL: "stop_loss"}
-_PROBABILITY_SLACK = 100  # a tail moves this much faster than its quantile before we warn
+PROBABILITY_SLACK = 100  # a tail moves this much faster than its quantile before we warn
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Standards:
                     "loss can give: the approximation has not converged there. Use Auto()."
                 )
                 size = np.where(impossible, np.inf, size)
-        self._judge(estimate, name, x, size, size * _PROBABILITY_SLACK)
+        self._judge(estimate, name, x, size, size * PROBABILITY_SLACK)
 
     def judge_rounded_masses(self, estimate: Estimate, x: Floats, doubtful: Flags) -> None:
         """Add a doubt to point masses that belong to the lattice and not to the real loss."""
@@ -64,7 +64,7 @@ class Standards:
     def judge_expectation(self, estimate: Estimate, magnitude: float) -> None:
         """Add doubts to E[f(L)], whose errors count relative to E|f(L)|."""
         size = np.array([magnitude])
-        self._judge(estimate, "expect(f)", None, size, size * _PROBABILITY_SLACK)
+        self._judge(estimate, "expect(f)", None, size, size * PROBABILITY_SLACK)
 
     def _judge(
         self, estimate: Estimate, name: str, at: Floats | None, size: Floats, lattice_size: Floats
