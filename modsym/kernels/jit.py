@@ -27,6 +27,11 @@ def compiled(function: Function) -> Function:
     return _compile(function)
 
 
+def fused(function: Function) -> Function:
+    """Like `compiled`, but a product and a sum may be rounded once. Nothing is reordered."""
+    return _compile(function, fastmath={"contract"})
+
+
 def vectorised(function: Function) -> Function:
     """Like `compiled`, but sums may be reordered and fused so that loops use SIMD."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})

@@ -7,7 +7,7 @@ import numpy as np
 
 from modsym.arrays import Floats, Ints
 from modsym.errors import InputError
-from modsym.kernels.normal import normal_tails
+from modsym.kernels.normal import line_tails, normal_tails
 from modsym.models.base import Conditional
 from modsym.models.copula import Copula, few_classes, normal_threshold, standardised
 from modsym.models.integrand import Integral, Integrand, Target
@@ -33,6 +33,9 @@ class _GaussianNames:
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
         if self.directions is not None and self.row is not None:
             nodes = (nodes @ self.directions).take(self.row, axis=1)
+        elif self.residual.all():
+            slope = np.full(len(self.threshold), self.loading / self.residual)
+            return line_tails(self.threshold / self.residual, slope, nodes[:, 0].copy())
         return normal_tails(standardised(self.threshold - nodes * self.loading, self.residual))
 
 
