@@ -10,30 +10,28 @@ A name's loss on default is a list of atoms: name i has those from ``start[law[i
 import numpy as np
 
 from modsym.arrays import Floats, Ints
-from modsym.kernels.jit import vectorised
+from modsym.kernels.jit import compiled, vectorised
 from modsym.kernels.kinds import CDF, PMF, SF
 
 LIFT = 2.0**960
 _TINY = 1e-285
 _PAD = 4
+_STRIDE = 16  # of the SIMD loop; running on over zeros is quicker than a scalar remainder
+_U1, _U2, _U3, _U4 = map(np.uint64, (1, 2, 3, 4))
 
 
 @vectorised
-def _add_four(source: Floats, target: Floats, c0: float, c1: float, c2: float, c3: float,
-              c4: float) -> None:  # fmt: skip
-    for k in range(target.size):
-        target[k] = (
-            c0 * source[k + 4] + c1 * source[k + 3] + c2 * source[k + 2] + c3 * source[k + 1]
-        ) + c4 * source[k]
+def _count_defaults(pd: Floats, survival: Floats, cap: int,
+                    room: Floats) -> tuple[Floats, int, int, float, float]:  # fmt: skip
+    """Names that each lose one step, four at a time.
 
-
-@vectorised
-def _count_defaults(pd: Floats, survival: Floats, cap: int, law: Floats,
-                    spare: Floats) -> tuple[Floats, int, int, float, float]:  # fmt: skip
-    """Names that each lose one step, four at a time."""
+    The mass at k is ``room[zero + k]``. The law slides down `room`, so it can be updated in place.
+    """
     low = high = 0
     beyond = excess = 0.0
-    law[_PAD] = LIFT
+    zero = pd.size + _PAD
+    room[zero:] = 0.0
+    room[zero] = LIFT
     for first in range(0, pd.size, 4):
         c0, c1, c2, c3, c4, mean = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0
         for i in range(first, min(first + 4, pd.size)):
@@ -43,20 +41,22 @@ def _count_defaults(pd: Floats, survival: Floats, cap: int, law: Floats,
         excess += beyond * mean
         if low > high:
             continue
+        zero, high = zero - 4, high + 4
         for k in range(4):
-            law[low + k] = law[_PAD + high + 1 + k] = 0.0
-        high += 4
-        _add_four(law[low:], spare[_PAD + low : _PAD + high + 1], c0, c1, c2, c3, c4)
-        law, spare = spare, law
+            room[zero + low + k] = room[zero + high + 1 + k] = 0.0
+        for k in range(high - low + _STRIDE & -_STRIDE):
+            at = np.uint64(zero + low + k)  # unsigned, or a test for negative indices stops SIMD
+            near = c0 * room[at + _U4] + c1 * room[at + _U3] + c2 * room[at + _U2]
+            room[at] = near + c3 * room[at + _U1] + c4 * room[at]
         while high > cap:
-            beyond += law[_PAD + high]
-            excess += law[_PAD + high] * (high - cap)
-            high -= 1
-        while high >= low and law[_PAD + high] < _TINY:
-            high -= 1
-        while low <= high and law[_PAD + low] < _TINY:
+            beyond += room[zero + high]
+            excess += room[zero + high] * (high - cap)
+            room[zero + high], high = 0.0, high - 1
+        while high >= low and room[zero + high] < _TINY:
+            room[zero + high], high = 0.0, high - 1
+        while low <= high and room[zero + low] < _TINY:
             low += 1
-    return law[_PAD:], low, high, beyond, excess
+    return room[zero:], low, high, beyond, excess
 
 
 @vectorised
@@ -66,7 +66,7 @@ def _add_shifted(source: Floats, target: Floats, weight: float) -> None:
 
 
 @vectorised
-def _mass_and_excess(source: Floats, first_excess: float) -> tuple[float, float]:
+def _mass_and_excess(source: Floats, first_excess: int) -> tuple[float, float]:
     mass = excess = 0.0
     for k in range(source.size):
         mass += source[k]
@@ -99,7 +99,7 @@ def add_losses(pd: Floats, survival: Floats, which: Ints, start: Ints, offset: I
             if fits > low:
                 _add_shifted(law[low:fits], spare[low + shift : fits + shift], chance)
             if fits <= high:
-                mass, over = _mass_and_excess(law[fits : high + 1], float(fits + shift - cap))
+                mass, over = _mass_and_excess(law[fits : high + 1], fits + shift - cap)
                 beyond += chance * mass
                 excess += chance * over
         law, spare, high = spare, law, reach
@@ -110,45 +110,42 @@ def add_losses(pd: Floats, survival: Floats, which: Ints, start: Ints, offset: I
     return law, low, high, beyond, excess
 
 
-@vectorised
+@compiled
 def _read_off(law: Floats, low: int, high: int, beyond: float, excess: float, cap: int,
               steps: Ints, kinds: Ints, out: Floats) -> None:  # fmt: skip
     for row in range(kinds.size):
-        kind = kinds[row]
+        kind, line = kinds[row], out[row]
         if kind == PMF:
             for j in range(steps.size):
-                out[row, j] = law[steps[j]] if low <= steps[j] <= high else 0.0
+                line[j] = law[steps[j]] / LIFT if low <= steps[j] <= high else 0.0
         elif kind == CDF:
             done, mass = low, 0.0
             for j in range(steps.size):
                 while done <= min(steps[j], high):
                     mass += law[done]
                     done += 1
-                out[row, j] = mass
+                line[j] = mass / LIFT
         else:
-            at, tail, call = cap, beyond / LIFT, excess / LIFT
+            at, tail, call = cap, beyond, excess
             for j in range(steps.size - 1, -1, -1):
                 step = steps[j]
-                call += tail * (at - step)
-                first = max(step + 1, low)
-                mass, over = _mass_and_excess(law[first : min(at, high) + 1], float(first - step))
-                tail, call, at = tail + mass / LIFT, call + over / LIFT, step
-                out[row, j] = tail if kind == SF else call
-            continue
-        for j in range(steps.size):
-            out[row, j] /= LIFT
+                if at - step == 1:
+                    tail += law[at] if low <= at <= high else 0.0
+                    call += tail
+                else:
+                    first = max(step + 1, low)
+                    mass, over = _mass_and_excess(law[first : min(at, high) + 1], first - step)
+                    tail, call = tail + mass, call + tail * (at - step) + over
+                at, line[j] = step, (tail if kind == SF else call) / LIFT
 
 
 @vectorised
 def recurse_counts(pd: Floats, survival: Floats, steps: Ints, kinds: Ints, out: Floats) -> None:
     """Fill ``out[node, kind, step]`` for the number of defaults. `steps` ascend from 0 or more."""
     cap = steps[-1]
-    size = min(cap, pd.shape[1]) + 4 * _PAD
-    first, second = np.empty(size), np.empty(size)
+    room = np.empty(pd.shape[1] + 3 * _PAD + _STRIDE)
     for node in range(pd.shape[0]):
-        law, low, high, beyond, excess = _count_defaults(
-            pd[node], survival[node], cap, first, second
-        )
+        law, low, high, beyond, excess = _count_defaults(pd[node], survival[node], cap, room)
         _read_off(law, low, high, beyond, excess, cap, steps, kinds, out[node])
 
 

@@ -120,6 +120,8 @@ def find_quantiles(
     """
     least, most = mixture.problem.span
     batch = mixture.first.batch
+    if near is None and mixture.first.faithful and most - least < batch / 4:
+        near = np.zeros(len(level))  # one pass takes in every step
     centre, radius = (
         first_guess(mixture, level, tail) if near is None else (near, np.full(len(near), batch / 2))
     )
@@ -137,7 +139,8 @@ def find_quantiles(
 
 def _one_pass(mixture: Mixture, searches: list[_Search], rtol: float) -> None:
     wanted = [search.candidates(mixture.first.batch) for search in searches]
-    steps = np.unique(np.concatenate(wanted))
+    steps = np.sort(np.concatenate(wanted))
+    steps = steps[np.append(True, steps[1:] > steps[:-1])]  # np.unique hashes, which is slower
     floor = np.ones(len(steps))
     for search, own in zip(searches, wanted, strict=True):
         rows = np.searchsorted(steps, own)
@@ -152,15 +155,16 @@ def _one_pass(mixture: Mixture, searches: list[_Search], rtol: float) -> None:
             0 if mixture.first.approximate else results[TRUNCATION, 0]
         )
 
-    targets = np.array([search.target for search in searches])[:, None]
-    unclear = (np.abs(results[VALUE, 0] - targets) < doubt()).any(axis=0)
+    targets, doubts = np.array([search.target for search in searches])[:, None], doubt()
+    unclear = (np.abs(results[VALUE, 0] - targets) < doubts).any(axis=0)
     if unclear.any() and rtol > _TIGHT:
         tight = _TIGHT if rtol <= 1e-7 else rtol * 1e-4
         again = Request(steps[unclear], kinds, tight, floor[unclear])
         results[:, :, unclear] = _plain(mixture.table(again, settled=True))
+        doubts = doubt()
     for search in searches:
         fine = floor <= search.target  # steps asked for a higher level are too rough for this one
-        slack = np.minimum(doubt()[fine], 1e-11 * search.target) + 4e-15 * search.target
+        slack = np.minimum(doubts[fine], 1e-11 * search.target) + 4e-15 * search.target
         search.learn(steps[fine], results[:, :, fine], slack)
 
 

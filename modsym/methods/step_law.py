@@ -115,9 +115,8 @@ class StepLaw(Law):
         es[VALUE] += var[VALUE]
         es[TRUNCATION] += _EPSILON * np.abs(es[VALUE])
         # An error in probability moves the quantile by the steps whose mass it matches.
-        with np.errstate(divide="ignore", invalid="ignore"):
-            moved = np.nan_to_num(found.probability[1:] / found.mass, nan=0.0, posinf=most)
-        moved[np.isnan(found.probability[1:])] = np.nan
+        with np.errstate(over="ignore"):
+            moved = found.probability[1:] / np.fmax(found.mass, 5e-324)
         var[1:SCALE] = self.unit * np.floor(np.minimum(moved, most) + 0.5)
         return self._estimate(var), self._estimate(es)
 

@@ -45,7 +45,7 @@ def integrate_trapezoid(integrand: Callable[[Floats], Values], target: Target) -
     reach, done = _FIRST_REACH, 0
     with track("Integrating over the factor") as advance:
         while (count := math.ceil(reach / (step * _BLOCK))) > done:
-            blocks = np.r_[-count:-done, done:count]
+            blocks = np.append(np.arange(-count, -done), np.arange(done, count))
             nodes = step * (_BLOCK * blocks[:, None] + np.arange(0.5, _BLOCK))
             new = apply_rule(integrand, nodes, np.full(len(nodes), step), _RULE, target, advance)
             sums, done = np.concatenate([sums, new]), count
