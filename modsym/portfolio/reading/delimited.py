@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from modsym.arrays import Ints
 from modsym.errors import InputError
+from modsym.portfolio.reading.bulk import Unusual, split_blocks
 from modsym.portfolio.reading.grid import Grid, check_size, text
 from modsym.portfolio.reading.layout import HEAD_ROWS, header_score
 from modsym.portfolio.reading.options import Options, option
@@ -25,7 +27,38 @@ def delimited_grid(label: str, content: str, options: Options, notes: tuple[str,
     data = content.replace("\0", "").encode(errors="replace")
     declared = _DECLARED.match(content[:200].replace("\r", "\n"))
     separator = options.separator or (declared[1] if declared else _separator(data, options))
-    reader = _reader(_lines(data), separator)
+    try:
+        cells, widths = _split_in_bulk(label, data, separator)
+        lines = np.arange(1, len(cells) + 1)
+    except Unusual:
+        cells, widths, lines, spanning = _parse(label, data, separator)
+        notes += spanning
+    return Grid(label, cells, lines, "line", widths, separator == ",", notes)
+
+
+def _split_in_bulk(label: str, data: bytes, separator: str) -> tuple[np.ndarray, Ints]:
+    blocks, rows, width = [], 0, 0
+    with track("Reading lines", data.count(b"\n") or None) as advance:
+        for columns, widths in split_blocks(data, separator):
+            blocks.append((slice(rows, rows + len(widths)), columns, widths))
+            rows, width = rows + len(widths), max(width, len(columns))
+            check_size(label, rows, width)
+            advance(len(widths))
+    if not blocks:
+        raise Unusual
+    cells = np.empty((rows, width), _STRINGS)
+    for where, columns, _ in blocks:
+        while columns:
+            j = len(columns) - 1
+            cells[where, j] = columns.pop()
+    return cells, np.concatenate([widths for _, _, widths in blocks])
+
+
+def _parse(
+    label: str, data: bytes, separator: str
+) -> tuple[np.ndarray, Ints, Ints, tuple[str, ...]]:
+    """Cells, the fields in each row, the line of each, and a note if some span several."""
+    reader, notes = _reader(_lines(data), separator), tuple[str, ...]()
     blocks: list[np.ndarray] = []
     widths, starts, width = [], [], 0
     with track("Reading lines", data.count(b"\n") or None) as advance:
@@ -60,7 +93,7 @@ def delimited_grid(label: str, content: str, options: Options, notes: tuple[str,
     cells = np.empty((len(lines), width), _STRINGS)
     for i, block in enumerate(blocks):
         cells[i * _CHUNK : (i + 1) * _CHUNK, : block.shape[1]] = block
-    return Grid(label, cells, lines, "line", np.concatenate(widths), separator == ",", notes)
+    return cells, np.concatenate(widths), lines, notes
 
 
 def _lines(data: bytes) -> Iterable[str]:

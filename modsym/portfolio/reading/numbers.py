@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from modsym.arrays import Flags, Floats
+from modsym.portfolio.reading.bulk import plain_numbers
 from modsym.portfolio.reading.grid import Percent, coded, texts
 from modsym.portfolio.reading.headers import CURRENCIES
 
@@ -77,12 +78,14 @@ class Numbers:
     """
 
     def __init__(self, cells: np.ndarray) -> None:
-        self._native, self._written, shown, strings = _split(cells)
+        self._plain = plain = plain_numbers(cells)
+        self._native, self._written, shown, strings = _split(cells, ~plain.where)
         self._text = _joined(strings)
         shapes, codes = coded(_shapes(self._text) if strings else [])
-        self._shapes = [_Shape(), *(_examine(shape.decode()) for shape in shapes)]
+        self._shapes = [_Shape(), *(_examine(s.decode()) for s in shapes + plain.shapes)]
         self._shape = np.zeros(len(cells), np.int64)
         self._shape[self._written] = codes + 1
+        self._shape[plain.where] = plain.codes + 1 + len(shapes)
 
         self.readable = self._each([bool(s.marks) for s in self._shapes]) | ~np.isnan(self._native)
         self.ambiguous = self._each([s.marked and len(s.marks) == 2 for s in self._shapes])
@@ -102,10 +105,14 @@ class Numbers:
         """The numbers under a decimal mark, before any % or bp; NaN where there is none."""
         result = self._native.copy()
         good = self._each([mark in shape.marks for shape in self._shapes])
-        clean = self._text
+        plain, other = self._plain, ("," if mark == "." else ".").encode()
+        thousands = np.array([other in shape for shape in plain.shapes], bool)[plain.codes]
+        figures = np.where(thousands, np.rint(1000 * plain.decimal), plain.decimal)
+        result[plain.where] = np.where(good[plain.where], figures, np.nan)
+        good, clean = good & self._written, self._text
         for affix in sorted({a for s in self._shapes for a in s.affixes}, key=len, reverse=True):
             clean = clean.replace(affix, "")
-        for unwanted in "' )\t\n\r" + ("," if mark == "." else "."):
+        for unwanted in "' )\t\n\r" + other.decode():
             clean = clean.replace(unwanted, "")
         strings = clean.replace(",", ".").replace("(", "-").split("\0")
         if good.any():
@@ -115,13 +122,13 @@ class Numbers:
         return result
 
 
-def _split(cells: np.ndarray) -> tuple[Floats, Flags, Flags, list[str]]:
+def _split(cells: np.ndarray, rest: Flags) -> tuple[Floats, Flags, Flags, list[str]]:
     """A column's typed numbers, which cells are text, which are percentages, and the text."""
-    items, count = cells.tolist(), len(cells)
+    items, count = (cells if rest.all() else cells[rest]).tolist(), len(cells)
     native, nowhere = np.full(count, np.nan), np.zeros(count, bool)
     types = set(map(type, items)) if cells.dtype == object else {str}
     if types <= {str}:
-        return native, ~nowhere, nowhere, items
+        return native, rest, nowhere, items
     kinds = {t for t in types if issubclass(t, float | int | np.number) and t is not bool}
     typed = np.fromiter(map(kinds.__contains__, map(type, items)), bool, count)
     try:
