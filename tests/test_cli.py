@@ -120,7 +120,7 @@ def test_the_text_says_what_was_read_and_assumed():
     status, out, _ = run("risk rho.csv --rho 0 --alpha 0.99")
     assert status == 0
     assert "pd = 'PD'; exposure = 'EAD'" in out
-    assert "every LGD is 1. To change that: --default lgd=VALUE." in out
+    assert "every LGD is 1. To change that: --column lgd=HEADER or --default lgd=VALUE." in out
     assert next(line for line in out.splitlines() if "99%" in line).split()[1] == "150"
 
 

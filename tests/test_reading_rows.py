@@ -20,7 +20,7 @@ def read(content, **options):
     [
         "Total,,35",
         "TOTAL:,0.6,35",
-        "Grand total,0.19,99",
+        "Grand total,0.19,35",
         "Summe,,35",
         ",,35",
         ",0.186,35",
@@ -28,12 +28,45 @@ def read(content, **options):
         "All loans,0.2,35",
         "\nTotal (3 loans),,35",
         "Total,,35\nAverage,0.2,11.667",
+        "Total,0.19,35\nof which north,0.17,30",
+        "\nAverage,0.2,11.667\nMedian,0.2,10\nMax,0.3,20\nMin,0.1,5",
     ],
 )
 def test_totals_are_left_out_and_reported(rows):
     book = read(BOOK + rows)
     assert book.exposure.tolist() == [10, 20, 5]
     assert any(note.endswith(": totals.") for note in book.notes)
+
+
+def test_a_total_that_the_loans_do_not_meet_warns():
+    with pytest.warns(ms.AccuracyWarning, match="line 5 gives a total of 99.*add up to 35.*skip=5"):
+        assert len(read(BOOK + "Grand total,0.19,99")) == 3
+    assert len(read(BOOK + "Grand total,0.19,99", skip=5)) == 3
+
+
+NORTH, SOUTH = "A,0.01,100\nB,0.02,200\n", "C,0.01,150\nD,0.03,250\n"
+
+
+@pytest.mark.parametrize(
+    ("rows", "lines"),
+    [
+        (f"North,0.0167,300\n{NORTH}South,0.0225,400\n{SOUTH}", "2,5"),
+        (f"{NORTH}North,0.015,300\n{SOUTH}South,0.02,400\n", "4,7"),
+    ],
+)
+def test_subtotals_that_no_word_marks(rows, lines):
+    content = "Name,PD,EAD\n" + rows
+    for total in ("Grand Total", "Portfolio"):
+        assert read(f"{content}{total},0.02,700").names.tolist() == list("ABCD")
+    with pytest.raises(ms.InputError, match=f"each sums up.*skip='{lines}'"):
+        read(content)
+    assert (len(read(content, skip=lines)), len(read(content, keep=lines))) == (4, 6)
+
+
+def test_amounts_that_only_happen_to_add_up_are_loans():
+    rows = "".join(f"x{i},{0.01 * (i + 1):.2f},{i % 3 + 1}\n" for i in range(12))
+    assert len(read("Name,PD,EAD\n" + rows)) == 12
+    assert len(read(BOOK + "Max,0.1,20")) == len(read(BOOK + "Max,0.1,20\nTotal,,55")) == 4
 
 
 def test_subtotals():

@@ -126,7 +126,7 @@ class ModelOptions:
         from modsym.portfolio.reading.matrix import read_loadings
 
         loadings, how = read_loadings(self.loadings, book.names, len(book))
-        notes.append(f"Loadings come from {self.loadings}, matched {how}.")
+        notes.append(f"Loadings come from {self.loadings}, {how}.")
         return loadings
 
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 SURE, LIKELY, POSSIBLE = 0, 1, 2  # "EAD", "Balance", "Exposure after netting"
@@ -23,7 +23,7 @@ _SPELLINGS = {
         "ead exposure exposures exposuredefault notional notionals nominal exposition",
         "amount amt balance outstanding principal face par size weight marketvalue bookvalue "
         "drawn outstandingbalance outstandingprincipal principalbalance principaloutstanding upb "
-        "betrag saldo montant encours",
+        "betrag saldo montant encours amnt bal mv carrying kreditbetrag obligo",
     ),
     "lgd": ("lgd lgds lossgivendefault verlustquote", "severity lossseverity"),
     "recovery": ("recovery recoveries rr recov", "rec"),
@@ -49,6 +49,7 @@ _ROLES = {
 _SCALES = f"of at in de k m mm mn mio bn million millions thousand thousands 000 000s {CURRENCIES}"
 _FILLERS = (
     "rate ratio value amount amt expected current total gross net loan credit risk internal annual "
+    "annualised annualized "
     "cumulative obligor borrower counterparty issuer mid assumed"
 )
 _HINTS = {"pd", "exposure", "lgd", "recovery", "spread"}
@@ -57,13 +58,18 @@ _HINT_WORDS = {word: word for word in _HINTS} | dict.fromkeys(
     "exposure",
 )
 _UNITS = {
-    "percent": re.compile(r"%|\b(pct|perc|per ?cent(age)?|prozent)\b"),
+    "percent": re.compile(r"%|\b(pct|perc|per ?cent(ages?)?|prozent)\b"),
     "permille": re.compile(r"‰|\b(per ?mille?|promille)\b"),
     "bp": re.compile(r"\b(bps?|b ps|basis ?points?)\b"),
     "decimal": re.compile(r"\b(decimals?|fraction)\b"),
 }
 _TENOR = re.compile(r"(\d+(?:\.\d+)?|\bone|\bfive)[ -]?(?:(y|yrs?|years?)|m|mo|mths?|months?)\b")
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+_YEARLY = re.compile(r"\b(annual(i[sz]ed)?|yearly|p\.a\b|per (annum|year))")
+_MONEY = re.compile(rf"[$€£¥]|\b(amount|amt|millions?|{CURRENCIES.replace(' ', '|')})\b")
+_KINDS = {"class", "type", "category", "id", "date"}  # "Exposure class" holds no exposures
+# In a sentence, "10%" is a figure and "BP" a company.
+_NO_UNIT = re.compile(r"\d ?(%|‰|per ?cent|bps?\b|basis)|(?<!\bin )(?<!\()\bbp\b")
 _LOADING = re.compile(r"(factor )?loadings?( .*|\d+)?|.* loading")
 
 
@@ -88,7 +94,11 @@ def understand(header: str) -> Header:
     )
     # Word breaks in "RecoveryRate" are real; those in "LgD" are not.
     readings = [_understand(_CAMEL.sub(" ", plain).casefold()), _understand(plain.casefold())]
-    return min(readings, key=lambda reading: (reading.rank, reading.role is None))
+    best = min(readings, key=lambda reading: (reading.rank, reading.role is None))
+    yearly = best.role == "pd" and _YEARLY.search(
+        _CAMEL.sub(" ", plain).casefold().replace("_", " ")
+    )
+    return replace(best, tenor=1.0) if yearly else best
 
 
 def _understand(header: str) -> Header:
@@ -110,19 +120,20 @@ def _understand(header: str) -> Header:
         lean = [word for word in core if word not in _FILLERS.split()]
         for spelling in ("".join(core), "_".join(core), "".join(lean)):
             if spelling in _ROLES:
-                if _ROLES[spelling][0] == "pd" and "annual" in words:
-                    tenor = tenor or 1.0
-                return Header(*_ROLES[spelling], unit, tenor)
+                role, rank = _ROLES[spelling]
+                if role in ("lgd", "recovery") and unit is None and _MONEY.search(header):
+                    rank = POSSIBLE  # an amount, it seems, and not a share
+                return Header(role, rank, unit, tenor)
         if not lean and {"amount", "amt", "value"} & set(core) and "expected" not in core:
             return Header("exposure", LIKELY, unit)
     hinted = next((_HINT_WORDS[word] for word in words if word in _HINT_WORDS), None)
-    return Header(hinted, POSSIBLE, unit, tenor)
+    return Header(None if _KINDS & set(words) else hinted, POSSIBLE, unit, tenor)
 
 
 def stated_unit(sentence: str) -> str | None:
-    """The unit in a title or footnote such as "All figures in %"."""
-    after = (part.lstrip() for part in re.split(r"\bin\b", sentence.casefold())[1:])
-    return next((name for part in after for name, unit in _UNITS.items() if unit.match(part)), None)
+    """The unit in a title or footnote such as "All figures in %" or "PD (%)"."""
+    words = _NO_UNIT.sub(" ", sentence.casefold())
+    return next((name for name, unit in _UNITS.items() if unit.search(words)), None)
 
 
 def is_unit(cell: str) -> bool:

@@ -130,6 +130,8 @@ def find_layout(grid: Grid, options: Options) -> Layout:
     top, headers = _header_row(grid, options)
     if not any(headers):
         raise InputError(f"{grid.label} is empty; it needs a header and at least one row.")
+    tiered = _with_tenors(headers, grid.row(top + 1)) if top + 1 < len(grid.cells) else None
+    headers = tiered or headers
     roles = _Roles(grid, top, headers, options)
     source = roles.source()
     loss = "recovery" if options.columns.get("recovery") else "lgd"
@@ -155,13 +157,27 @@ def find_layout(grid: Grid, options: Options) -> Layout:
     # Headers beyond a blank column may be another table's, if none of them is read.
     span = slice(left if any(headers[:left]) else 0, right if any(headers[right:]) else None)
 
-    start, numeric = top + 1, [j for r in (source, "exposure", loss) for j in chosen.get(r, ())]
-    for i in (top - 1, top + 1):
+    start = top + 1 + bool(tiered)
+    numeric = [j for role in (source, "exposure", loss) for j in chosen.get(role, ())]
+    for i in (top - 1, start):
         row = grid.row(i) if 0 <= i < len(grid.cells) else []
         if _gives_units(row, numeric) and (i > top or all(is_unit(c) for c in row if c)):
             headers = [f"{h} {c}" if is_unit(c) else h for h, c in zip(headers, row, strict=True)]
             start += i > top
     return Layout(top, start, headers, chosen, source, span)
+
+
+def _with_tenors(headers: list[str], below: list[str]) -> list[str] | None:
+    """The headers joined with a second row of tenors, as when "Spread" spans "3Y" and "5Y"."""
+    if any(map(is_number, below)):
+        return None
+    joined, above, spanned = [], "", False
+    for header, cell in zip(headers, below, strict=True):
+        above = header or above
+        if understand(cell).bare and understand(above).role in SOURCES:
+            header, spanned = f"{above} {cell}", True
+        joined.append(header or cell)
+    return joined if spanned else None
 
 
 def _gives_units(row: list[str], numeric: list[int]) -> bool:
@@ -185,6 +201,8 @@ class _Roles:
         }
         taken = {j for columns in self.said.values() for j in columns}
         self.meaning = [Header() if j in taken else understand(h) for j, h in enumerate(headers)]
+        if options.secondary:  # in a rating table, "5Y" heads PDs
+            self.meaning = [replace(m, role="pd") if m.bare else m for m in self.meaning]
 
     def named(self, name: str, what: str) -> int:
         """The column with this header or, failing that, with this spreadsheet letter."""
@@ -213,6 +231,9 @@ class _Roles:
         if role in self.said:
             return self.said[role]
         ranks = {j: h.rank for j, h in enumerate(self.meaning) if h.role == role}
+        amounts = {j: r for j, r in ranks.items() if r < POSSIBLE and not self.meaning[j].unit}
+        if role == "exposure" and amounts:  # "% of exposure" yields to any amount
+            ranks = amounts
         best = min([POSSIBLE - 1, *ranks.values()])
         return [j for j, rank in ranks.items() if rank == best]
 
@@ -221,7 +242,7 @@ class _Roles:
         options = self.options
         order = ["rating"] if options.rated else ["pd"] if options.secondary else list(SOURCES)
         said = [role for role in order if self.said.get(role)]
-        if options.tenor is not None and not options.rated and self.candidates("spread"):
+        if options.tenor is not None and "spread" in order and self.candidates("spread"):
             said.append("spread")
         source = next((role for role in (*said, *order) if self.candidates(role)), None)
         if source == "rating" and not options.rated:
@@ -264,20 +285,25 @@ class _Roles:
             if gaps := [j for j in range(found[0], found[-1]) if not self.headers[j]]:
                 left = f"{self.grid.letter(0)}:{self.grid.letter(gaps[0] - 1)}"
                 fix += f", or one of the tables side by side, as in {option('area', left)}"
-            fix = "Keep one" if self.options.secondary else fix
+            if self.options.secondary:
+                fix = (
+                    f"Choose one, as in {option('tenor', tenors[0])}" if all(tenors) else "Keep one"
+                )
             raise InputError(f"{self.place}: each of {listed(names)} could be the {role}. {fix}.")
         return found
 
     def _refuse_bare_pds(self, found: list[int]) -> None:
-        """Headers such as "5Y" are spreads, unless a row above calls them something else."""
+        """Headers such as "5Y" are spreads, unless a row above or % beside ratings says PDs."""
         if "spread" in self.said or not any(self.meaning[j].bare for j in found):
             return
         above = [understand(cell).role for i in range(self.top) for cell in self.grid.row(i)]
-        if {"pd", "hazard"} & set(above) and "spread" not in above:
+        first = self.grid.row(min(self.top + 1, len(self.grid.cells) - 1))
+        rated = self.candidates("rating") and first[found[0]].endswith("%")
+        if ({"pd", "hazard"} & set(above) or rated) and "spread" not in above:
             header = self.headers[found[-1]]
             raise InputError(
                 f"{self.place}: the column {header!r} could hold PDs or spreads. Say which, as in "
-                f"{option('columns', header, 'pd')}."
+                f"{option('columns', header, 'pd')} or {option('columns', header, 'spread')}."
             )
 
     def refuse_possible(self, roles: tuple[str, ...]) -> None:

@@ -1,6 +1,8 @@
 """Files of numbers with labelled rows and columns: sector correlations and factor loadings."""
 
+import re
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,14 @@ import numpy as np
 from modsym.arrays import Floats
 from modsym.errors import InputError
 from modsym.portfolio.reading.grid import Grid, key, listed, text
-from modsym.portfolio.reading.headers import understand
+from modsym.portfolio.reading.headers import SURE, understand
 from modsym.portfolio.reading.layout import HEAD_ROWS
 from modsym.portfolio.reading.numbers import Numbers, is_missing, is_number, nearest_decimal
 from modsym.portfolio.reading.options import Options
+from modsym.portfolio.reading.rows import is_remark
 from modsym.portfolio.reading.sources import open_source
 
+_R_SQUARED = re.compile(r"r[ ^_-]*(2|sq|squared?)")
 _SHEET_WORDS = {"correlation": ("corr",), "loadings": ("load", "factor")}
 
 
@@ -50,20 +54,25 @@ def read_correlation(source: Any, sectors: list[str]) -> Floats:
 
 
 def read_loadings(source: Any, names: np.ndarray | None, count: int) -> tuple[Floats, str]:
-    """A row of loadings for each of `count` names, and how the rows were matched to them."""
+    """A row of loadings for each of `count` names, and a phrase on what was read, and how."""
     matrix = _read(source, "loadings")
     label, values = matrix.grid.label, matrix.values
     for i, _ in np.argwhere(np.isnan(values))[:1]:
         place = matrix.grid.name_rows(matrix.lines[[i]])
         raise InputError(f"{label}, {place}: a loading is missing. Write 0 where there is none.")
+    squares = values**2  # a column of R² is no factor
+    factors = ~(np.abs(squares.sum(axis=1)[:, None] - squares - values) <= 0.005).all(axis=0)
+    factors |= [not _R_SQUARED.fullmatch(key(c)) for c in matrix.columns or [""] * len(factors)]
+    values = values[:, factors]
+    read = f"columns {listed(compress(matrix.columns, factors))}, " if matrix.columns else ""
     if matrix.rows is not None and names is not None:
-        return values[_places(label, matrix.rows, names.tolist(), "name")], "by name"
+        return values[_places(label, matrix.rows, names.tolist(), "name")], f"{read}matched by name"
     if len(values) != count:
         raise InputError(
             f"{label} has {len(values):,} rows of loadings but the portfolio has {count:,} names; "
             "give one row for each, in the same order."
         )
-    return values, "in order"
+    return values, f"{read}matched in order"
 
 
 def _places(label: str, found: list[str], wanted: list[str], what: str) -> list[int]:
@@ -90,11 +99,16 @@ def _read(source: Any, what: str) -> _Matrix:
     lines, across = np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0))
     if not len(lines):
         raise InputError(f"{grid.label} is empty; it needs the {what}.")
-    # A title is a lone cell of text above a wider table.
-    wide = [i for i in lines[:HEAD_ROWS] if filled[i].sum() > 1 or any(map(is_number, grid.row(i)))]
-    if wide and len(across) > 2:
-        lines = lines[lines >= wide[0]]
+    if len(across) > 2:
+        lines = _without_remarks(grid, lines, across[-1])
     across = _labels_first(grid, lines, np.flatnonzero(filled[lines].any(axis=0)))
+    if what == "loadings":
+        meanings = [understand(grid.row(lines[0])[j]) for j in across]
+        across = across[
+            [m.rank != SURE or m.role in ("name", "sector", "loadings") for m in meanings]
+        ]
+        if not len(across):
+            raise InputError(f"{grid.label} has no column of loadings; give one for each factor.")
     top = [grid.row(lines[0])[j] for j in across]
     left = [text(cell) for cell in grid.cells[lines, across[0]].tolist()]
     numbered = top[:2] in (["0", "1"], ["1", "2"])  # headers, though they are numbers
@@ -110,6 +124,19 @@ def _read(source: Any, what: str) -> _Matrix:
     values = _values(grid, lines, across, filled)
     rows, columns = left[headed:] if labelled else None, top[labelled:] if headed else None
     return _Matrix(grid, values, rows, columns, lines)
+
+
+def _without_remarks(grid: Grid, lines: np.ndarray, last: int) -> np.ndarray:
+    """Leave out footnotes, and titles, which do not reach the last column as a header does."""
+    while len(lines) > 1 and is_remark(
+        list(filter(None, grid.row(lines[-1]))), lines[-1] > lines[-2] + 1
+    ):
+        lines = lines[:-1]
+    rows = [grid.row(i) for i in lines[:HEAD_ROWS]]
+    top = next((i for i, row in enumerate(rows) if row[last]), 0)
+    if is_number(rows[top][last]):  # there is no header, and a triangle's first rows are short
+        top = next(i for i, r in enumerate(rows) if sum(map(bool, r)) > 1 or any(map(is_number, r)))
+    return lines[top:]
 
 
 def _labels_first(grid: Grid, lines: np.ndarray, across: np.ndarray) -> np.ndarray:

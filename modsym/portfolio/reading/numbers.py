@@ -32,6 +32,9 @@ _BODIES = {
     for mark, other in ((".", ","), (",", r"\."))
 }
 _MISSING = re.compile(r"|[-–—?.]+|n\.?/?a\.?|n\.a|nan|nat|null|none|<na>|#.*", re.IGNORECASE)
+_LAST_DASH = re.compile(r"[-–] *(?:\0|$)")
+_ACCOUNTING_ZERO = re.compile(r"([$€£¥] *)[-–](?= *(?:\0|$))")
+_NO_CENTS = re.compile(r"(\d[.,])[-–]{1,2}(?= *(?:\0|$))")  # 900'000.–
 _SIGNS = {"%": 2, "‰": 3, "bp": 4, "bps": 4}
 _LOOKALIKES = {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)} | {
     **dict.fromkeys("\xa0\u202f\u2009\u2007\u3000", " "),
@@ -147,6 +150,8 @@ def _joined(strings: list[str]) -> str:
     if not joined.isascii():
         for odd, plain in _LOOKALIKES.items():
             joined = joined.replace(odd, plain)
+    if _LAST_DASH.search(joined):
+        joined = _NO_CENTS.sub(r"\1", _ACCOUNTING_ZERO.sub(r"\g<1>0", joined))
     return joined
 
 

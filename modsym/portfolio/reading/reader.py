@@ -154,7 +154,10 @@ def _fields(table: Table, ratings: Any) -> tuple[dict[str, np.ndarray], list[flo
     for role, usual in standard.items():
         if role not in fields and (value := defaults.get(role, usual)) is not None:
             fields[role] = np.full(len(table.rows), value)
-            change = f" To change that: {option('defaults', 'VALUE', role)}."
+            change = (
+                f" To change that: {option('columns', 'HEADER', role)} or "
+                f"{option('defaults', 'VALUE', role)}."
+            )
             table.notes.append(
                 f"There is no {'LGD or recovery' if role == 'lgd' else role} column, so every "
                 f"{role.replace('lgd', 'LGD')} is {value:g}.{change * (role not in defaults)}"
@@ -187,7 +190,7 @@ def _build(
 ) -> FilePortfolio:
     source, risk, notes = table.layout.source, fields["risk"], table.notes
     exposure, lgd = fields["exposure"], fields["lgd"]
-    tenor = tenors[-1] or table.options.tenor
+    tenor = tenors[-1] or table.tenor
     if source == "spread":
         tenors = tenors if all(tenors) else [tenor or _STANDARD_TENOR]
         book = _from_spreads(table, fields, tenors, horizon, rate)
@@ -241,6 +244,11 @@ def _note_columns(table: Table) -> None:
             table.notes.append(
                 f"Read {listed(layout.headers[j] for j in layout.roles[role])} in {unit}."
             )
+    if table.units.get("pd") == "decimal" and "percent" in table.units.values():
+        table.notes.append(
+            f"Read {layout.headers[layout.roles['pd'][0]]!r} as decimals, so that 0.5 is 50%. If "
+            f"it is in percent too: {option('units', 'percent', 'pd')}."
+        )
     for role in sorted(table.options.units.keys() - layout.roles.keys()):
         if not (role == "pd" and layout.source == "rating"):
             table.notes.append(f"A unit was given for the {role}, but no such column was read.")

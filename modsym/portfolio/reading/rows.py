@@ -71,7 +71,7 @@ def decoration(
             reason = "the header again"
         elif row == header or len(roles_in(row, options)) > 1:
             raise _two_tables(grid, layout.top, rows[i])
-        elif _is_remark(cells, apart=i > last and after_gap):
+        elif is_remark(cells, apart=i > last and after_gap):
             reason = _WORDS
         elif after_gap and i < last and _is_heading(whole, layout):
             raise _two_tables(grid, layout.top, rows[i])
@@ -91,7 +91,8 @@ def _is_empty_value(grid: Grid, layout: Layout, row: int) -> bool:
     return bool(typed) and sum(header not in ("", "id") for header in layout.headers) == 1
 
 
-def _is_remark(cells: list[str], apart: bool) -> bool:
+def is_remark(cells: list[str], apart: bool) -> bool:
+    """Whether a row's filled cells are a rule or a footnote. One set `apart` needs no keyword."""
     if all(map(_RULE.fullmatch, cells)) or cells[0].startswith(("# ", "//")):
         return True
     alone = apart and not is_number(cells[0]) and not is_missing(cells[0])
@@ -135,3 +136,20 @@ def check_widths(grid: Grid, layout: Layout, rows: Ints) -> None:
             f"of {width}. Put quotes round a number or text that contains the separator, or leave "
             f"it out with {option('skip', grid.spans(rows[long]))}."
         )
+
+
+def check_split_thousands(grid: Grid, layout: Layout, rows: Ints) -> None:
+    """Refuse an unquoted 1,000 that fills two columns, on a line that is still not too long."""
+    numeric = {j for role in NUMERIC for j in layout.roles.get(role, ())}
+    for j in layout.roles.get("exposure", ()):
+        if grid.widths is None or not grid.point or j + 1 not in numeric:
+            continue
+        after = grid.cells[layout.start :, j + 1]
+        padded = np.strings.startswith(after, "0") & np.strings.isdigit(after)
+        padded &= np.strings.str_len(after) == 3
+        if len(split := rows[padded[rows - layout.start]]):
+            number = ",".join(grid.row(split[0])[j : j + 2])
+            raise InputError(
+                f"{grid.label}, {grid.name_rows(split)}: {number!r} looks like one number in two "
+                "columns. Put quotes round it, or drop the comma."
+            )

@@ -9,10 +9,10 @@ from modsym.arrays import Flags, Floats
 from modsym.errors import InputError
 from modsym.limits import MAX_NAMES
 from modsym.portfolio.reading import rows as row_kinds
-from modsym.portfolio.reading.grid import Grid, coded, listed, text, texts
+from modsym.portfolio.reading.grid import Grid, coded, key, listed, text, texts
 from modsym.portfolio.reading.headers import stated_unit, understand
 from modsym.portfolio.reading.layout import find_layout
-from modsym.portfolio.reading.numbers import Numbers, is_missing, nearest_decimal
+from modsym.portfolio.reading.numbers import Numbers, is_missing, is_number, nearest_decimal
 from modsym.portfolio.reading.options import NUMERIC, POWERS, Options, among, option
 from modsym.portfolio.reading.totals import totals
 
@@ -20,6 +20,10 @@ _MARKS = {".": "point", ",": "comma"}
 _UNBOUNDED = ("exposure", "spread", "hazard")
 _WORDS = {"pd": "a PD", "lgd": "an LGD", "exposure": "an exposure", "loadings": "a loading"}
 _LEAST_SPREAD = 10  # a median below this could as well be in percent
+
+
+def _what(role: str) -> str:
+    return _WORDS.get(role, f"a {role}")
 
 
 class Table:
@@ -30,6 +34,7 @@ class Table:
     rows : the loans' positions in the grid.
     notes : what was passed over or taken by default, as sentences.
     units : the unit in which each numeric role was read, where it was not a plain decimal.
+    tenor : of PDs or spreads whose header names none, if it is known.
     """
 
     def __init__(self, grid: Grid, options: Options) -> None:
@@ -55,6 +60,8 @@ class Table:
         self._remarks = [*range(layout.top), *remarks]
         self._drop(others)
         row_kinds.check_widths(grid, layout, self.rows)
+        row_kinds.check_split_thousands(grid, layout, self.rows)
+        self.tenor = self._one_tenor() or options.tenor
         lacking = ~self._holds(layout.roles[layout.source])
         sums = totals(grid, layout, options, self.rows, lacking, self._figures, self.notes)
         self._drop(sums, "totals")
@@ -65,6 +72,31 @@ class Table:
         if reason and unwanted.any():
             self.notes.append(f"Left out {self.grid.name_rows(self.rows[unwanted])}: {reason}.")
         self.rows = self.rows[~unwanted]
+
+    def _one_tenor(self) -> float | None:
+        """Where a Tenor column stands beside one of spreads, keep the rows of a single tenor."""
+        headers, source, wanted = self.layout.headers, self.layout.source, self.options.tenor
+        columns = [j for j, header in enumerate(headers) if key(header) == "tenor"]
+        if (
+            source != "spread"
+            or not columns
+            or understand(headers[self.layout.roles[source][0]]).tenor
+        ):
+            return None
+        labels, codes = self.coded(columns[0])
+        years = np.array([understand(t + "Y" * is_number(t)).tenor or 0.0 for t in labels])[codes]
+        if not years.any():
+            return None
+        wanted = wanted or float(years[years > 0][0])
+        others = (years > 0) & (np.abs(years - wanted) > 1e-3)
+        if others.any() and self.options.tenor is None:
+            raise InputError(
+                f"{self.grid.label}, {self.grid.name_rows(self.rows[others])}, column "
+                f"{headers[columns[0]]!r}: the spreads are for several tenors. Keep the rows of "
+                f"one, as in {option('tenor', 5)}, or give each tenor a column."
+            )
+        self._drop(others, "other tenors")
+        return wanted
 
     def _mine(self, column: np.ndarray) -> np.ndarray:
         """The loans' part of something known for every row below the header."""
@@ -150,6 +182,8 @@ class Table:
         if absent.any():
             self._check_absent(role, j, absent)
         signs = [own for own in map(self._mine, numbers.currencies().values()) if own.any()]
+        if signs and role != "exposure":
+            raise self.error(j, signs[0], f"is an amount, which {_what(role)} is not", "mend it")
         if len(signs) > 1:
             raise self.error(j, signs[1], "is in another currency than the rest", "convert it")
         values = self._scaled(role, j, values)
@@ -195,9 +229,9 @@ class Table:
                 fixes.append(f"use one full column, as in {option('tenor', 5)}")
             if absent.all() or role == "rho":
                 fixes.append(f"ignore the column with {option('columns', None, role)}")
-            formula = " (a formula has none until a spreadsheet program saves it)"
-            sheet = absent.all() and ", sheet " in self.grid.label
-            raise self.error(j, absent, "gives no value" + formula * bool(sheet), *fixes)
+            if ", sheet " in self.grid.label:
+                fixes.insert(0, "if it is a merged cell or a formula, fill it in or save it again")
+            raise self.error(j, absent, "gives no value", *fixes)
         self.notes.append(
             f"No {self.layout.headers[j]!r} on {self.grid.name_rows(self.rows[absent])}: "
             f"took {self.options.defaults[role]:g}, as asked."
@@ -209,7 +243,10 @@ class Table:
         power, settled = self._mine(numbers.power), self._mine(numbers.settled)
         unit = self.options.units.get(role) or understand(self.layout.headers[j]).unit
         plain = ~settled & (np.abs(values) > 0)
-        if unit is None and plain.any() and (power.any() or (role == "spread" and settled.any())):
+        # Among cells formatted as percentages, a bare 0.005 under "PD (%)" may be either.
+        formatted = (settled & (power == 0)).any() and (role == "spread" or unit == "percent")
+        mixed = (unit is None and power.any()) or (formatted and role not in self.options.units)
+        if mixed and plain.any():
             fix = f"give the unit of such cells, as in {option('units', 'decimal', role)}"
             raise self.error(j, plain, "has no unit, while other cells have one", fix)
         if unit is None and role == self.layout.source and plain.any():
@@ -237,7 +274,7 @@ class Table:
                 )
 
     def _check_range(self, role: str, j: int, values: Floats) -> None:
-        what = _WORDS.get(role, f"a {role}")
+        what = _what(role)
         if np.isinf(values).any():
             raise self.error(j, np.isinf(values), "is not a finite number", "write one there")
         if role != "loadings" and (values < 0).any():
