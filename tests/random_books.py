@@ -62,7 +62,9 @@ def random_case(seed, counts, copula):
     elif shape == 4:
         size[0] = 2 * count + 2100  # one name dwarfs the rest
     elif shape == 5:
-        severity = random.dirichlet(np.ones(3)).tolist()
+        severity = random.dirichlet(np.ones(3))
+        chances = np.ceil(severity[1:] * 2**40) / 2**40  # so that the table sums to exactly 1
+        severity = [1 - chances.sum(), *chances.tolist()]
         size = random.integers(1, random.integers(2, 4), count)
     rho = None
     if copula:

@@ -81,6 +81,9 @@ def price(
     terms: dict[str, Any] = {"maturity": maturity, "rate": rate, "frequency": frequency}
     terms["convention"] = convention.value
     setting = set_up(book, model, method, report)
+    if setting.book._curves is not None:  # the whole curve is used, whatever the horizon
+        del setting.result.summary["Horizon"]
+        setting.result.notes = [n for n in setting.result.notes if "--horizon" not in n]
     result, how = setting.result, {"method": setting.method, "unit": method.unit}
     with compile_notice():
         if quotes:
@@ -88,6 +91,8 @@ def price(
             table = ms.implied_correlation(
                 setting.book, edges, spreads, **terms, **how, upfront=paid
             )
+            if isinstance(paid, float) and paid and len(edges) > 2:
+                result.notes.append("That upfront is paid on every tranche; or give one for each.")
             result.facts["model"] = result.summary["Model"] = "GaussianCopula(implied rho)"
         else:
             running = _each(coupon, "--coupon") if coupon else None

@@ -17,6 +17,7 @@ from modsym.errors import AccuracyWarning, InputError
 _JSON = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 _ADVICE = {
     r"(?<= )unit=(?=\d)": "--unit ",
+    r"Auto\(rtol=([\d.e-]+)\), or see explain\(\)": r"--rtol \1",
     r"(?<= )lattice_rtol\b": "--lattice-rtol",
     r"(?<= )overwrite=True( \(--overwrite\))?": "--overwrite",
 }

@@ -60,6 +60,10 @@ def validate(
     }
     result = setting.result
     result.facts["dps"], result.summary["Digits"] = dps, str(dps)
+    if method.unit is not None:
+        result.notes.append(
+            f"Every column is for losses rounded to multiples of {amount(method.unit)}."
+        )
     result.notes.append("Truncation and rounding are relative errors.")
     return setting.finish("tails", columns, _FORMATS)
 

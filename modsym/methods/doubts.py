@@ -95,7 +95,7 @@ class Standards:
             allowed = self.rtol if self.truncation_limit is None else self.truncation_limit
             cause = (
                 "that is the standard error of sampling over many factors. Accept it with "
-                "Auto(rtol=...), or see explain()."
+                f"Auto(rtol={_round_up(factor, size):.1g}), or see explain()."
             )
         else:
             allowed = max(self.rtol, 0.0 if self.truncation_limit is None else 1e-6)
@@ -108,6 +108,12 @@ class Standards:
                 f"losses are rounded to a lattice of unit {float(self.problem.lattice.unit):g}. "
                 "Give a smaller unit or lattice_rtol.",
             )
+
+
+def _round_up(error: Floats, size: Floats) -> float:
+    """An rtol that covers the relative errors, to one digit."""
+    with np.errstate(all="ignore"):
+        return float(np.clip(np.fmax.reduce(1.5 * error / size, initial=0.0), 1e-13, 0.1))
 
 
 def _where(name: str, at: Floats | None, marked: Flags, shown: int | None = None) -> str:

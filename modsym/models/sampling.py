@@ -19,9 +19,10 @@ from modsym.parallel import in_order
 _POINTS = 2**18
 _FEWEST, _MOST = 2**10, 2**16  # nodes
 _BUDGET = 2e6  # of work for one integral; see `modsym.models.effort`
-_GROWTH = (1, 4, 16)  # of the rule, for a target that is within reach
+_GROWTH = (1, 4, 16)  # of the rule, while the target is within reach
 _WITHIN_REACH = 1e-4  # no tighter target ever is
 _TRUSTED = 0.06  # the relative standard error up to which it can be taken as it is
+_HOPELESS = 30.0  # times the error allowed; more points would not come near
 _TASKS = 16
 _CELLS = 1_000_000  # values asked of the integrand at once
 _NOTHING = -1e300  # the scale of a sum of zeros
@@ -127,7 +128,7 @@ def integrate_sampled(
             rule = random_rule(sketch, band, growth * points, min(growth * size, _MOST))
             found = _apply(rule, work, target, normalise=band == 0)
             short = _shortfall(found, target)[served].max()
-            if target.rtol < _WITHIN_REACH or not 1 < short < 1.5 * (_GROWTH[-1] / growth) ** 0.5:
+            if target.rtol < _WITHIN_REACH or not 1 < short < _HOPELESS:
                 break
         result[:, served] = np.array(found)[:, served]
     return Integral(*result)

@@ -113,7 +113,8 @@ def require_room(points: int) -> None:
     if points > MAX_PRECISE_POINTS:
         raise InputError(
             f"With dps this needs {points:,} lattice points or more; the limit is "
-            f"{MAX_PRECISE_POINTS:,}. Give a larger unit, or leave out dps."
+            f"{MAX_PRECISE_POINTS:,}. Give a unit at least {-(-2 * points // MAX_PRECISE_POINTS):,} times "
+            "larger, or leave out dps."
         )
 
 
