@@ -111,10 +111,10 @@ class Measure:
 def require_room(points: int) -> None:
     """Refuse work that would hold more lattice points than the stated limit."""
     if points > MAX_PRECISE_POINTS:
+        times = -(-2 * points // MAX_PRECISE_POINTS)
         raise InputError(
             f"With dps this needs {points:,} lattice points or more; the limit is "
-            f"{MAX_PRECISE_POINTS:,}. Give a unit at least {-(-2 * points // MAX_PRECISE_POINTS):,} times "
-            "larger, or leave out dps."
+            f"{MAX_PRECISE_POINTS:,}. Give a unit {times:,} times larger, or leave out dps."
         )
 
 
