@@ -13,7 +13,7 @@ from modsym.arrays import Ints
 from modsym.errors import InputError
 from modsym.portfolio.reading.bulk import Unusual, split_blocks
 from modsym.portfolio.reading.grid import Grid, check_size, text
-from modsym.portfolio.reading.layout import HEAD_ROWS, header_score
+from modsym.portfolio.reading.header_row import HEAD_ROWS, header_score
 from modsym.portfolio.reading.options import Options, option
 from modsym.progress import track
 

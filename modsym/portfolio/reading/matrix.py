@@ -10,8 +10,8 @@ import numpy as np
 from modsym.arrays import Floats
 from modsym.errors import InputError
 from modsym.portfolio.reading.grid import Grid, key, listed, text
+from modsym.portfolio.reading.header_row import HEAD_ROWS
 from modsym.portfolio.reading.headers import SURE, understand
-from modsym.portfolio.reading.layout import HEAD_ROWS
 from modsym.portfolio.reading.numbers import Numbers, is_missing, is_number, nearest_decimal
 from modsym.portfolio.reading.options import Options
 from modsym.portfolio.reading.rows import is_remark

@@ -10,8 +10,8 @@ from modsym.arrays import Floats
 from modsym.errors import InputError
 from modsym.portfolio.reading.grid import key, listed, text
 from modsym.portfolio.reading.headers import understand
-from modsym.portfolio.reading.layout import choose_sheet
 from modsym.portfolio.reading.options import Options, option
+from modsym.portfolio.reading.sheets import choose_sheet
 from modsym.portfolio.reading.sources import open_source
 from modsym.portfolio.reading.table import Table
 

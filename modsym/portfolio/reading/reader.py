@@ -12,11 +12,11 @@ from modsym.portfolio.reading.book import FilePortfolio
 from modsym.portfolio.reading.delimited import checked_separator
 from modsym.portfolio.reading.grid import key, listed
 from modsym.portfolio.reading.headers import understand
-from modsym.portfolio.reading.layout import choose_sheet
 from modsym.portfolio.reading.numbers import is_missing
 from modsym.portfolio.reading.obligors import merge_obligors, note_repeats, same_labels
 from modsym.portfolio.reading.options import SEVERAL, Options, option
 from modsym.portfolio.reading.ratings import rated_pds
+from modsym.portfolio.reading.sheets import choose_sheet
 from modsym.portfolio.reading.sources import open_source
 from modsym.portfolio.reading.table import Table
 

@@ -8,7 +8,8 @@ import numpy as np
 from modsym.arrays import Flags, Ints
 from modsym.errors import InputError
 from modsym.portfolio.reading.grid import Grid
-from modsym.portfolio.reading.layout import SCALE, SOURCES, Layout, roles_in
+from modsym.portfolio.reading.header_row import SCALE, SOURCES, roles_in
+from modsym.portfolio.reading.layout import Layout
 from modsym.portfolio.reading.numbers import is_missing, is_number
 from modsym.portfolio.reading.options import NUMERIC, Options, among, option
 
