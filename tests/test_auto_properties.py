@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 import random_books
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import modsym as ms
+from modsym.kernels.kinds import CALL, CDF, PMF, SF
+from modsym.kernels.recursion import recurse_counts
 
 NOISE = 1e-13  # of the float64 reference under the copula
 
@@ -57,3 +60,19 @@ def test_a_tolerance_that_is_missed_warns():
     loss = ms.loss_distribution(ms.Portfolio(np.full(10**7, 0.3)), method=ms.Auto(1e-13))
     with pytest.warns(ms.AccuracyWarning, match="target of 1e-13 was not reached"):
         loss.sf(3_020_000)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 5, 61, 250])
+@pytest.mark.parametrize("unseen", [0.0, 1e-20, 1e-4])
+def test_the_recursion_drops_no_more_than_it_may(count, unseen):
+    pd = np.array([[1e-3], [0.3], [0.5], [0.999]]) * np.ones(count)
+    every, kinds = np.arange(count + 1), np.array([SF, CALL, CDF, PMF])
+    mass = stats.binom.pmf(every, count, pd[:, :1])
+    tail = np.cumsum(mass[:, ::-1], axis=1)[:, ::-1]
+    tail = np.c_[tail[:, 1:], np.zeros(4)]
+    call = np.cumsum(tail[:, ::-1], axis=1)[:, ::-1]
+    truth = np.stack([tail, call, np.cumsum(mass, axis=1), mass], axis=1)
+    for steps in (every, every[: count // 2 + 1], every[::3].copy()):
+        found, true = np.zeros((4, 4, len(steps))), truth[:, :, steps]
+        recurse_counts(pd, 1 - pd, steps, kinds, unseen, found)
+        assert (np.abs(found - true) <= 1e-12 * true + max(unseen, 1e-300)).all()

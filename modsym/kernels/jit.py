@@ -11,7 +11,7 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_WORTH_A_THREAD = 2e-4  # seconds of work; handing less to another thread costs more than it saves
+_WORTH_A_THREAD = 5e-4  # seconds of work; handing less to another thread costs more than it saves
 
 
 def _compile(function: Function, **options: Any) -> Function:

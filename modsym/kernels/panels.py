@@ -77,7 +77,7 @@ def review_panels(
     """
     panels, _, width = sums.shape
     total, allowed = np.zeros((5, width)), np.empty(width)
-    pieces, share = np.ones(panels, np.int64), np.empty(panels)
+    pieces, share, gaps = np.ones(panels, np.int64), np.ones(panels), np.zeros(panels)
     for c in range(width):
         top = -np.inf
         for p in range(panels):
@@ -88,7 +88,9 @@ def review_panels(
             continue
         total[SCALE, c] = top
         for p in range(panels):
-            share[p] = math.exp(min(sums[p, SCALE, c] - top, 0.0))
+            gap = sums[p, SCALE, c] - top
+            if gap != gaps[p]:  # neighbouring components mostly have the same scales
+                gaps[p], share[p] = gap, math.exp(min(gap, 0.0))
             for row in range(SCALE):
                 total[row, c] += share[p] * sums[p, row, c]
         # Where signs cancel, or the integrand is noise, no rule can do better than this.

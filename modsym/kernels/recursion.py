@@ -21,29 +21,29 @@ _U1, _U2, _U3, _U4 = map(np.uint64, (1, 2, 3, 4))
 
 
 @vectorised
-def _count_defaults(pd: Floats, survival: Floats, cap: int,
+def _count_defaults(pd: Floats, survival: Floats, cap: int, tiny: float,
                     room: Floats) -> tuple[Floats, int, int, float, float]:  # fmt: skip
     """Names that each lose one step, four at a time.
 
     The mass at k is ``room[zero + k]``. The law slides down `room`, so it can be updated in place.
+    Masses below `tiny` are cut from its ends, and the rest of `room` is kept at 0.
     """
     low = high = 0
     beyond = excess = 0.0
     zero = pd.size + _PAD
-    room[zero:] = 0.0
+    room[:] = 0.0
     room[zero] = LIFT
     for first in range(0, pd.size, 4):
-        c0, c1, c2, c3, c4, mean = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0
-        for i in range(first, min(first + 4, pd.size)):
-            p, q = pd[i], survival[i]
-            c0, c1, c2, c3, c4 = q * c0, q * c1 + p * c0, q * c2 + p * c1, q * c3 + p * c2, p * c3
-            mean += p
-        excess += beyond * mean
+        c0, c1, c2, c3, c4 = 1.0, 0.0, 0.0, 0.0, 0.0
+        for k in range(4):  # a fixed count, so that it is unrolled
+            if first + k < pd.size:
+                p, q = pd[np.uint64(first + k)], survival[np.uint64(first + k)]
+                c4, c3, c2 = p * c3, q * c3 + p * c2, q * c2 + p * c1
+                c1, c0 = q * c1 + p * c0, q * c0
+        excess += beyond * (c1 + 2.0 * c2 + 3.0 * c3 + 4.0 * c4)
         if low > high:
             continue
         zero, high = zero - 4, high + 4
-        for k in range(4):
-            room[zero + low + k] = room[zero + high + 1 + k] = 0.0
         for k in range(high - low + _STRIDE & -_STRIDE):
             at = np.uint64(zero + low + k)  # unsigned, or a test for negative indices stops SIMD
             near = c0 * room[at + _U4] + c1 * room[at + _U3] + c2 * room[at + _U2]
@@ -52,10 +52,10 @@ def _count_defaults(pd: Floats, survival: Floats, cap: int,
             beyond += room[zero + high]
             excess += room[zero + high] * (high - cap)
             room[zero + high], high = 0.0, high - 1
-        while high >= low and room[zero + high] < _TINY:
-            room[zero + high], high = 0.0, high - 1
-        while low <= high and room[zero + low] < _TINY:
-            low += 1
+        while high >= low and room[np.uint64(zero + high)] < tiny:
+            room[np.uint64(zero + high)], high = 0.0, high - 1
+        while low <= high and room[np.uint64(zero + low)] < tiny:
+            room[np.uint64(zero + low)], low = 0.0, low + 1
     return room[zero:], low, high, beyond, excess
 
 
@@ -125,6 +125,13 @@ def _read_off(law: Floats, low: int, high: int, beyond: float, excess: float, ca
                     mass += law[done]
                     done += 1
                 line[j] = mass / LIFT
+        elif steps.size == cap + 1:  # every step
+            tail, call = beyond, excess
+            for k in range(cap, -1, -1):
+                index = np.uint64(k)
+                line[index] = (tail if kind == SF else call) / LIFT
+                tail += law[index] if low <= k <= high else 0.0
+                call += tail
         else:
             at, tail, call = cap, beyond, excess
             for j in range(steps.size - 1, -1, -1):
@@ -140,12 +147,17 @@ def _read_off(law: Floats, low: int, high: int, beyond: float, excess: float, ca
 
 
 @vectorised
-def recurse_counts(pd: Floats, survival: Floats, steps: Ints, kinds: Ints, out: Floats) -> None:
-    """Fill ``out[node, kind, step]`` for the number of defaults. `steps` ascend from 0 or more."""
-    cap = steps[-1]
+def recurse_counts(pd: Floats, survival: Floats, steps: Ints, kinds: Ints, unseen: float,
+                   out: Floats) -> None:  # fmt: skip
+    """Fill ``out[node, kind, step]`` for the number of defaults, each short by at most `unseen`.
+
+    `steps` ascend from 0 or more.
+    """
+    cap, most = steps[-1], pd.shape[1] + _PAD
+    tiny = max(_TINY, LIFT * unseen / most**2)  # `most` cuts, each of a mass with a call of `most`
     room = np.empty(pd.shape[1] + 3 * _PAD + _STRIDE)
     for node in range(pd.shape[0]):
-        law, low, high, beyond, excess = _count_defaults(pd[node], survival[node], cap, room)
+        law, low, high, beyond, excess = _count_defaults(pd[node], survival[node], cap, tiny, room)
         _read_off(law, low, high, beyond, excess, cap, steps, kinds, out[node])
 
 

@@ -36,6 +36,11 @@ class Request:
 
     MARGIN: ClassVar[float] = 3e-3  # share of the allowed error that may be spent on skipping
 
+    @property
+    def unseen(self) -> Floats:
+        """What is lost in the rounding of each floor. A law that underflows may drop so much."""
+        return np.finfo(float).eps * self.floor
+
     def blank(self, nodes: int) -> Floats:
         """Zeros in the shape of an answer: nodes × kinds × steps."""
         return np.zeros((nodes, len(self.kinds), len(self.steps)))

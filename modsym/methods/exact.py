@@ -38,8 +38,9 @@ class Recursion(ConditionalLaw):
         _, pd, survival, severity = scenarios
         steps, kinds, out = request.steps, request.kinds, request.blank(len(pd))
         if self._counts:
+            unseen = request.unseen.min()
             in_threads(
-                lambda s: recurse_counts(pd[s], survival[s], steps, kinds, out[s]),
+                lambda s: recurse_counts(pd[s], survival[s], steps, kinds, unseen, out[s]),
                 len(pd),
                 pd.size * (4e-9 + 4e-11 * min(steps[-1], pd.shape[1])),
             )

@@ -155,11 +155,13 @@ class Mixture:
         integral = problem.model._integrate(
             _Integrand(law, replace(request, rtol=self._rtol(request))), problem.book, target
         )
-        table = np.array([integral.value, integral.inherited, integral.error, integral.scale])
+        rows = integral.value, integral.inherited, integral.error, integral.scale
+        table = np.array(rows).reshape(4, *shape)
         table[TRUNCATION] += _rounding(table, len(law.names))
         if law.underflows:
-            table[TRUNCATION] += np.exp(np.minimum(np.log(_UNDERFLOW) - table[SCALE], 700.0))
-        return table.reshape(4, *shape)
+            lost = np.log(_UNDERFLOW + request.unseen)
+            table[TRUNCATION] += np.exp(np.minimum(lost - table[SCALE], 700.0))
+        return table
 
 
 def _rounding(table: Floats, names: int) -> Floats:

@@ -59,11 +59,11 @@ class _Search:
 
     def learn(self, steps: Ints, results: Floats, slack: Floats) -> None:
         """Narrow the bracket, given rows × (probability, call) × steps."""
-        first, last = np.searchsorted(steps, [self.low + 1, self.high + 1])
+        first, last = steps.searchsorted([self.low + 1, self.high + 1]).tolist()
         value = results[VALUE, 0]
         gap = (self.target - value if self.rising else value - self.target)[first:last]
         reached = (gap <= slack[first:last]) | (steps[first:last] == self.high)
-        at = first + int(np.argmax(reached)) if reached.any() else last
+        at = first + int(reached.argmax()) if np.count_nonzero(reached) else last
         if at < last:
             self.high, self.high_value = int(steps[at]), value[at]
             self.found = results[:, :, at]
@@ -143,7 +143,7 @@ def _one_pass(mixture: Mixture, searches: list[_Search], rtol: float) -> None:
     steps = steps[np.append(True, steps[1:] > steps[:-1])]  # np.unique hashes, which is slower
     floor = np.ones(len(steps))
     for search, own in zip(searches, wanted, strict=True):
-        rows = np.searchsorted(steps, own)
+        rows = steps.searchsorted(own)
         floor[rows] = np.minimum(floor[rows], search.target)
     kinds = np.array([CDF if searches[0].rising else SF, CALL])
     results = _plain(mixture.table(Request(steps, kinds, rtol, floor), settled=True))
@@ -165,7 +165,7 @@ def _one_pass(mixture: Mixture, searches: list[_Search], rtol: float) -> None:
     for search in searches:
         fine = floor <= search.target  # steps asked for a higher level are too rough for this one
         slack = np.minimum(doubts[fine], 1e-11 * search.target) + 4e-15 * search.target
-        search.learn(steps[fine], results[:, :, fine], slack)
+        search.learn(steps[fine], results.compress(fine, axis=2), slack)
 
 
 def _plain(table: Floats) -> Floats:

@@ -79,7 +79,9 @@ def ten_thousand(_):
 def small_book(python):
     pd = paper_pds(250)
     truth = np.array(risk_measures(references.copula_masses(pd)))
-    (ours, seconds), (theirs, peer) = timed(lambda: risk(pd)), financepy(python, "risk")
+    # The margin is like the drift of a shared machine, so the two take turns.
+    rounds = [(timed(lambda: risk(pd)), financepy(python, "risk")) for _ in range(7)]
+    (ours, seconds), (theirs, peer) = sorted(rounds, key=lambda r: r[1][1] / r[0][1])[3]
     work, name = "VaR and ES, 250 names", "FinancePy, 50 steps"
     return Row(work, seconds, off(ours, truth), name, peer, off(theirs, truth), 1)
 
