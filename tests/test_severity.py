@@ -40,3 +40,14 @@ def test_a_tail_that_lies_past_the_table_of_z_warns(method):
     assert_allclose(loss.sf(900), 0.1 * 0.5**900, rtol=1e-10)
     with pytest.warns(ms.AccuracyWarning, match=r"sf\(5000\)"):
         loss.logsf(5000)
+
+
+@pytest.mark.parametrize("x", [[0, 5, 6, 7], [1, 3, 4, 9], [3, 4, 5, 6], [0, 1, 2, 3], [0, 8, 9]])
+def test_several_amounts_past_the_largest_value_of_z(method, x):
+    book = ms.Portfolio([0.3], severity=lambda z: [0, 0.5, 0.5])
+    loss = ms.loss_distribution(book, ms.GaussianCopula(0.2), method)
+    excess, mass = np.arange(3) - np.array(x)[:, None], np.array([0.7, 0.15, 0.15])
+    assert_allclose(loss.sf(x), (excess > 0) @ mass, rtol=1e-10)
+    assert_allclose(loss.stop_loss(x), np.maximum(excess, 0) @ mass, rtol=1e-10)
+    assert_allclose(loss.cdf(x), (excess <= 0) @ mass, rtol=1e-10)
+    assert_allclose(loss.pmf(x), (excess == 0) @ mass, rtol=1e-10)

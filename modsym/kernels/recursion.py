@@ -1,7 +1,8 @@
 """The exact recursion: add one name at a time, with no subtraction anywhere.
 
 The law is held times 2^960, so entries down to 1e-570 keep their precision, and only on the band
-where it is above that. Mass past `cap` is kept as two numbers, its probability and its excess.
+where it is above that, or above what the caller can see. Mass past `cap` is kept as two numbers,
+its probability and its excess.
 
 A name's loss on default is a list of atoms: name i has those from ``start[law[i]]`` up to
 ``start[law[i] + 1]`` in `offset` (steps) and `weight` (probabilities).
@@ -125,25 +126,18 @@ def _read_off(law: Floats, low: int, high: int, beyond: float, excess: float, ca
                     mass += law[done]
                     done += 1
                 line[j] = mass / LIFT
-        elif steps.size == cap + 1:  # every step
-            tail, call = beyond, excess
-            for k in range(cap, -1, -1):
-                index = np.uint64(k)
-                line[index] = (tail if kind == SF else call) / LIFT
-                tail += law[index] if low <= k <= high else 0.0
-                call += tail
         else:
             at, tail, call = cap, beyond, excess
             for j in range(steps.size - 1, -1, -1):
-                step = steps[j]
+                step = steps[np.uint64(j)]
                 if at - step == 1:
-                    tail += law[at] if low <= at <= high else 0.0
+                    tail += law[np.uint64(at)] if low <= at <= high else 0.0
                     call += tail
                 else:
                     first = max(step + 1, low)
                     mass, over = _mass_and_excess(law[first : min(at, high) + 1], first - step)
                     tail, call = tail + mass, call + tail * (at - step) + over
-                at, line[j] = step, (tail if kind == SF else call) / LIFT
+                at, line[np.uint64(j)] = step, (tail if kind == SF else call) / LIFT
 
 
 @vectorised
