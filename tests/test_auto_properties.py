@@ -68,10 +68,8 @@ def test_the_recursion_drops_no_more_than_it_may(count, unseen):
     pd = np.array([[1e-3], [0.3], [0.5], [0.999]]) * np.ones(count)
     every, kinds = np.arange(count + 1), np.array([SF, CALL, CDF, PMF])
     mass = stats.binom.pmf(every, count, pd[:, :1])
-    tail = np.cumsum(mass[:, ::-1], axis=1)[:, ::-1]
-    tail = np.c_[tail[:, 1:], np.zeros(4)]
-    call = np.cumsum(tail[:, ::-1], axis=1)[:, ::-1]
-    truth = np.stack([tail, call, np.cumsum(mass, axis=1), mass], axis=1)
+    laws = map(random_books.true_values, mass)
+    truth = np.array([[law[q] for q in ("sf", "stop_loss", "cdf", "pmf")] for law in laws], float)
     for steps in (every, every[: count // 2 + 1], every[::3].copy()):
         found, true = np.zeros((4, 4, len(steps))), truth[:, :, steps]
         recurse_counts(pd, 1 - pd, steps, kinds, unseen, found)
